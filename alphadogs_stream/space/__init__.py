@@ -1,0 +1,1 @@
+"""The search space: the user's box, the unit box, and its grids."""

@@ -1,0 +1,114 @@
+"""The user's bounds, and the map between them and the unit box of the free parameters."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from alphadogs_stream.arrays import Floats, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    names: tuple[str, ...]
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def parse(cls, bounds: Any) -> "Box":
+        """Read pairs, a mapping from name to pair, or `scipy.optimize.Bounds`."""
+        if isinstance(bounds, Bounds):
+            bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
+        if not isinstance(bounds, Mapping):
+            if isinstance(bounds, str | bytes) or not np.iterable(bounds):
+                raise TypeError(
+                    "bounds must be (low, high) pairs, a mapping from name to pair, or "
+                    f"scipy.optimize.Bounds, not {bounds!r}"
+                )
+            bounds = {f"x{i}": pair for i, pair in enumerate(bounds)}
+        if not bounds:
+            raise ValueError("bounds is empty: give (low, high) for at least one parameter")
+        low, high = np.array([_parse_pair(name, pair) for name, pair in bounds.items()]).T
+        return cls(tuple(bounds), low, high)
+
+    @property
+    def free(self) -> Mask:
+        return self.high > self.low
+
+    @property
+    def dimension(self) -> int:
+        """The number of parameters that are not fixed."""
+        return int(self.free.sum())
+
+    def to_user(self, unit: Floats) -> Floats:
+        low, high = self.low[self.free], self.high[self.free]
+        x = self.low.copy()
+        # Rounding must not carry a point off a face or out of the box.
+        x[self.free] = np.where(unit == 1, high, np.minimum(low + unit * (high - low), high))
+        return x
+
+    def to_unit(self, x: Floats) -> Floats:
+        return (x - self.low)[self.free] / (self.high - self.low)[self.free]
+
+    def params(self, x: Floats) -> dict[str, float]:
+        return dict(zip(self.names, map(float, x), strict=True))
+
+    def describe(self, x: Floats) -> str:
+        return ", ".join(f"{name}={value:.6g}" for name, value in self.params(x).items())
+
+    def pairs(self) -> dict[str, list[float]]:
+        rows = zip(self.names, self.low, self.high, strict=True)
+        return {name: [float(low), float(high)] for name, low, high in rows}
+
+    def parse_points(self, x0: Any) -> list[Floats]:
+        """Read one point or several, each a sequence or a mapping by name."""
+        if isinstance(x0, Mapping) or not np.iterable(x0):
+            return [self._parse_point(x0)]
+        items = list(x0)
+        if items and len(self.names) > 1 and not any(np.iterable(item) for item in items):
+            return [self._parse_point(items)]
+        return [self._parse_point(item) for item in items]
+
+    def _parse_point(self, point: Any) -> Floats:
+        if isinstance(point, Mapping):
+            fixed = {name: low for name, (low, high) in self.pairs().items() if low == high}
+            values = {**fixed, **point}
+            if set(values) != set(self.names):
+                raise ValueError(f"x0 names {list(point)}, but bounds names {list(self.names)}")
+            point = [values[name] for name in self.names]
+        try:
+            x = np.array(point, dtype=float, ndmin=1)
+        except (TypeError, ValueError):
+            raise TypeError(f"x0 must hold numbers, not {point!r}") from None
+        if x.shape != self.low.shape:
+            raise ValueError(
+                f"x0 needs {len(self.names)} values for each point, one for each of "
+                f"{list(self.names)}, but has {x.tolist()}"
+            )
+        for name, value, low, high in zip(self.names, x, self.low, self.high, strict=True):
+            if not low <= value <= high:
+                raise ValueError(f"x0 has {name}={value}, outside its bounds ({low}, {high})")
+        return x
+
+
+def _parse_pair(name: object, pair: Any) -> tuple[float, float]:
+    if not isinstance(name, str):
+        raise TypeError(f"bounds: parameter names must be strings, not {name!r}")
+    try:
+        if isinstance(pair, str | bytes | set):
+            raise TypeError
+        low, high = (float(end) for end in pair)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"bounds for {name!r} must be a pair of finite numbers (low, high), not {pair!r}"
+        ) from None
+    if math.isnan(low) or math.isnan(high):
+        raise ValueError(f"bounds for {name!r} contain NaN: ({low}, {high})")
+    if not math.isfinite(high - low):
+        raise ValueError(f"bounds for {name!r} are infinite: ({low}, {high}); give finite ends")
+    if low > high:
+        raise ValueError(f"bounds for {name!r} are reversed: low {low} is above high {high}")
+    return low, high

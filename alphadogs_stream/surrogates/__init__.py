@@ -1,0 +1,1 @@
+"""Models of the objective between the data points."""

@@ -1,0 +1,40 @@
+"""Checks on single arguments, with messages that name them."""
+
+import math
+import operator
+from numbers import Real
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    """Floats such as 1e5 pass."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if not math.isfinite(value) or value != math.floor(value) or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return operator.index(math.floor(value))
+
+
+def finite_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value!r}")
+    return float(value)
+
+
+def positive_number(name: str, value: object, *, or_zero: bool = False) -> float:
+    number = finite_number(name, value)
+    if number < 0 or (number == 0 and not or_zero):
+        raise ValueError(f"{name} must be {'0 or more' if or_zero else 'positive'}, not {value!r}")
+    return number
+
+
+def is_auto(name: str, value: object) -> bool:
+    if isinstance(value, str) and value != "auto":
+        raise ValueError(f'{name} must be "auto" or a number, not {value!r}')
+    return isinstance(value, str)
+
+
+def told_transient(transient: object) -> int | None:
+    """The number of samples to discard, or None for "auto"."""
+    return None if is_auto("transient", transient) else whole_number("transient", transient, 0)
