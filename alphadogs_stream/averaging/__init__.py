@@ -1,0 +1,1 @@
+"""Averages, their error bars, and initial transients."""

@@ -1,0 +1,181 @@
+"""The objective at each point, estimated from that point's own runs."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging.blocks import Blocks, Moments
+from alphadogs_stream.averaging.kept import Kept, Statistics, settle
+from alphadogs_stream.averaging.propagation import linearize, rough_covariance
+from alphadogs_stream.averaging.run import Run
+from alphadogs_stream.averaging.stats import Objective
+from alphadogs_stream.averaging.transient import MIN_LENGTH, Flag
+
+# The longest runs speak for the study's transient and memory.
+WITNESSES = 5
+
+
+class Estimate(NamedTuple):
+    """Lengths are in samples."""
+
+    value: float
+    noise: float  # A in the standard error A / sqrt(kept)
+    dof: float  # how well `noise` is known
+    kept: int
+    discarded: int
+    flag: Flag | None
+    memory: float  # how long the samples take to say something new
+    offset: float  # how far the transient, or the drift, is from `value`
+
+
+class _Start(NamedTuple):
+    """What a run shows of its own transient."""
+
+    length: int
+    statistics: Statistics
+    cut: int
+    drifting: bool
+    witnessed: int | None  # the transient's length, if this run is long enough to tell
+
+
+class Estimator:
+    """Estimates that depend on the runs alone; the work for a run that has not grown is kept."""
+
+    def __init__(self, objective: Objective, told_transient: int | None) -> None:
+        self._objective = objective
+        self._auto = told_transient is None
+        self._starts: dict[Run, _Start] = {}
+        self._estimates: dict[Run, tuple[tuple[int, ...], Estimate | None]] = {}
+        # The transient that short runs borrow, and whether any run was long enough to show it.
+        self.transient = told_transient or 0
+        self.transient_known = not self._auto
+
+    def estimate(self, points: Sequence[Sequence[Run]]) -> list[Estimate | None]:
+        """One estimate for each point's runs; None where nothing is kept yet."""
+        with np.errstate(all="ignore"):  # Overflow and undefined objectives come out as NaN.
+            if self._auto:
+                self._learn_transient([run for runs in points for run in runs])
+            return [self._cached(runs) if runs else None for runs in points]
+
+    def _learn_transient(self, runs: list[Run]) -> None:
+        lengths: list[int] = []
+        for run in sorted(runs, key=lambda run: -run.count):
+            # A run that is shorter than the longest one's transient may be all transient unawares.
+            if len(lengths) == WITNESSES or run.count < max(lengths[:1], default=0):
+                break
+            if (witnessed := self._start(run).witnessed) is not None:
+                lengths.append(witnessed)
+        self.transient_known = bool(lengths)
+        typical = sorted(lengths)[(len(lengths) - 1) // 2] if lengths else 0
+        # In coarse steps, as each change estimates every point again.
+        self.transient = round(2 ** (math.ceil(3 * math.log2(typical)) / 3)) if typical else 0
+
+    def _start(self, run: Run) -> _Start:
+        start = self._starts.get(run)
+        if start is None or start.length != run.count:
+            start = self._starts[run] = self._find_start(run)
+        return start
+
+    def _find_start(self, run: Run) -> _Start:
+        blocks = run.blocks
+        statistics = self._objective.reads(blocks.moments(), blocks.moments(len(blocks) // 2))
+        cut, flag = settle(blocks, statistics, may_cut=self._auto)
+        drifting = flag == "not stationary"
+        witnessed = None
+        if self._auto and not drifting and run.count >= 2 * MIN_LENGTH:
+            witnessed = cut if 3 * cut <= run.count else None
+            if blocks.size > 8 and 3 * (cut - 3 * blocks.size) <= len(run.head):
+                head = Blocks(run.head.shape[1])
+                head.add(run.head)
+                finer = settle(head, statistics, may_cut=True)
+                if finer.flag != "not stationary":
+                    witnessed = finer.cut
+        return _Start(run.count, statistics, cut, drifting, witnessed)
+
+    def _cached(self, runs: Sequence[Run]) -> Estimate | None:
+        key = (len(runs), runs[-1].count, self.transient)
+        cached = self._estimates.get(runs[0])
+        if cached is None or cached[0] != key:
+            cached = self._estimates[runs[0]] = (key, self._estimate(runs))
+        return cached[1]
+
+    def _cut(self, run: Run) -> tuple[int, Flag | None]:
+        start = self._start(run)
+        borrowed = self.transient if self._auto else 0
+        if run.blocks.count < 1.25 * borrowed:
+            return run.blocks.count // 2, "too short"
+        return max(start.cut, borrowed), "not stationary" if start.drifting else None
+
+    def _estimate(self, runs: Sequence[Run]) -> Estimate | None:
+        cuts = {run: self._cut(run) for run in runs if run.blocks.count}
+        if not cuts:
+            return None
+        sound = [run for run, (_, flag) in cuts.items() if flag is None]
+        longest = max(sound or cuts, key=lambda run: run.count)
+        statistics, flag = self._start(longest).statistics, cuts[longest][1]
+        main = Kept(longest.blocks, cuts[longest][0], statistics)
+        parts = [main]
+        parts += [Kept(run.blocks, cuts[run][0], statistics) for run in sound if run is not longest]
+        moments = sum((part.moments for part in parts[1:]), main.moments)
+        value = self._value(moments)
+        discarded = sum(run.count for run in runs) - moments.count
+        alone = [main.error(row) for row in np.eye(main.series.shape[1])]
+        sigmas = np.array([error.sigma for error in alone])
+        if not (math.isfinite(value) and np.isfinite(sigmas**2).all()):
+            return Estimate(math.nan, 0.0, 0.0, moments.count, discarded, flag, 1.0, 0.0)
+
+        covariance = rough_covariance(main, sigmas) * (main.moments.count / moments.count)
+        slope, nonlinear = linearize(self._objective, moments, statistics, covariance)
+        if self._objective.is_plain_mean and len(parts) == 1:
+            noise, dof = alone[0].sigma * math.sqrt(moments.count), alone[0].dof
+        else:
+            noise, dof = _pooled_noise(parts, statistics, slope)
+        noise = math.hypot(noise, nonlinear * math.sqrt(moments.count))
+        memory = _memory(longest, main, statistics, sigmas)
+        offset = self._offset(longest.blocks, *cuts[longest], value)
+        return Estimate(value, noise, dof, moments.count, discarded, flag, memory, offset)
+
+    def _value(self, moments: Moments) -> float:
+        return self._objective(moments.mean, moments.var)
+
+    def _offset(self, blocks: Blocks, cut: int, flag: Flag | None, value: float) -> float:
+        parts = [blocks.moments(0, -(-cut // blocks.size))] if cut else []
+        if flag == "not stationary":
+            parts = [blocks.moments(len(blocks) * 7 // 8), blocks.moments(len(blocks) // 4, None)]
+        offsets = [abs(self._value(part) - value) for part in parts]
+        return max((offset for offset in offsets if math.isfinite(offset)), default=0.0)
+
+
+def _pooled_noise(parts: list[Kept], statistics: Statistics, slope: Floats) -> tuple[float, float]:
+    """The noise level of independent runs at one point, and its degrees of freedom."""
+    counts = np.array([part.moments.count for part in parts])
+    sigmas, dofs = np.array([part.error(slope) for part in parts]).T
+    # A short run cannot see the correlation, so length decides how much each run is believed.
+    square = float(np.average(sigmas**2 * counts, weights=counts))
+    dof = float(counts.sum() ** 2 / (counts**2 / np.maximum(dofs, 1e-9)).sum())
+    if len(parts) > 1:
+        values = np.array([statistics.of(part.moments) for part in parts])
+        values = (values - values[0]) @ slope
+        between = counts @ (values - np.average(values, weights=counts)) ** 2 / (len(parts) - 1)
+        if between > 6 * square:  # The runs disagree: they may have found different attractors.
+            square, dof = float(between), len(parts) - 1.0
+    return math.sqrt(square), dof
+
+
+def _memory(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> float:
+    """The longer of the correlation time and about half a period, over the channels used."""
+    memory = 4.0 if statistics.variances else 1.0  # A variance needs several samples.
+    variances = kept.moments.var[list(statistics.means)]
+    for sigma, variance in zip(sigmas, variances, strict=False):
+        if variance > 0:
+            memory = max(memory, sigma**2 * kept.moments.count / variance)
+    recent = run.head[len(run.head) // 2 :]
+    for channel in {*statistics.means, *statistics.variances}:
+        spread = recent[:, channel].var()
+        if len(recent) >= MIN_LENGTH and spread > 0:
+            roughness = np.mean(np.diff(recent[:, channel]) ** 2) / spread
+            memory = max(memory, math.pi / math.sqrt(roughness) - 1.5)
+    return float(memory)

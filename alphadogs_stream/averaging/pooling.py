@@ -1,0 +1,91 @@
+"""Error bars for all points together: a short stream borrows the noise level of its neighbours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from alphadogs_stream.arrays import Floats, Ints, Mask
+from alphadogs_stream.averaging.autoregression import student_factor
+from alphadogs_stream.averaging.estimator import WITNESSES, Estimate
+
+# A noise level known to this many degrees of freedom can be lent, and a loan counts as this many.
+_LENDABLE = 8.0
+# With fewer, own and borrowed together, there is no error bar to report.
+_REPORTABLE = 3.0
+_NOTHING = Estimate(np.nan, 0.0, 0.0, 0, 0, "too short", 1.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    value: Floats  # NaN where there is no estimate
+    sigma: Floats
+    doubt: Floats  # how far an unsettled value may still move
+    kept: Ints
+    drifting: Mask
+    short: Mask
+    proven: Mask  # the error bar rests on the point's own samples, or was told
+    memory: int
+
+    @property
+    def settled(self) -> Mask:
+        return ~(np.isnan(self.value) | self.drifting | self.short)
+
+
+def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float | None) -> Pool:
+    """`points` are in the unit box, and `told_noise` is A in A / sqrt(kept)."""
+    rows = [estimate or _NOTHING for estimate in estimates]
+    columns = np.array([(e.value, e.noise, e.dof, e.kept, e.memory, e.offset) for e in rows])
+    value, noise, dof, kept, memories, offset = columns.reshape(-1, 6).T
+    drifting = np.array([e.flag == "not stationary" for e in rows], dtype=bool)
+    short = np.array([e.flag == "too short" for e in rows], dtype=bool)
+    sound = ~(np.isnan(value) | drifting | short)
+
+    witnesses = np.flatnonzero(sound if sound.any() else ~np.isnan(value))
+    witnesses = witnesses[np.argsort(-kept[witnesses], kind="stable")[:WITNESSES]]
+    witnesses = witnesses[kept[witnesses] >= kept[witnesses].max(initial=0) / 4]
+    memory = max(1, int(_median(memories[witnesses]) + 0.25))
+    doubt = np.where(drifting, 2 * offset, 0.0)
+    doubt[short] = _median(offset[witnesses][offset[witnesses] > 0])
+
+    if told_noise is None:
+        # A run shorter than the memory looks quiet and uncorrelated, and is neither.
+        dof = np.clip(kept / memory - 1, 0, dof)
+        level, total_dof = _borrow(points, noise, dof, sound)
+        sigma = level * student_factor(total_dof) / np.sqrt(np.maximum(kept, 1))
+        sigma[total_dof <= 0] = np.inf
+        short = short | (total_dof < _REPORTABLE)
+        proven = sound & (dof >= _LENDABLE)
+    else:
+        sigma, proven = told_noise / np.sqrt(np.maximum(kept, 1)), sound
+    return Pool(value, sigma, doubt, kept.astype(np.int64), drifting, short, proven, memory)
+
+
+def _borrow(points: Floats, noise: Floats, dof: Floats, sound: Mask) -> tuple[Floats, Floats]:
+    """Each noise level blended with the others' nearby, and the blend's degrees of freedom."""
+    # Among noisy streams, a constant one may only be waiting for its first event.
+    able = sound & (noise > 0) if (sound & (noise > 0)).any() else sound
+    able = able & (dof > 0)
+    if not able.any():
+        return noise, dof
+    lenders = np.flatnonzero(able & (dof >= min(_LENDABLE, dof[able].max() / 2)))
+    lenders = lenders[np.argsort(noise[lenders], kind="stable")]
+    distances = cdist(points, points[lenders], "sqeuclidean")
+    weights = np.minimum(dof[lenders], 64) / (distances + 0.01) ** 2
+    weights[lenders, range(len(lenders))] = 0
+    # A median, so that one wild stream does not widen every error bar around it.
+    cumulative = weights.cumsum(axis=1)
+    borrowed = noise[lenders][(cumulative >= cumulative[:, -1:] / 2).argmax(axis=1)]
+    credit = np.minimum(_LENDABLE, (weights > 0) @ dof[lenders])
+    # A point that is far quieter or louder than its neighbours, and shows it, is believed.
+    ratio = np.maximum(noise, 1e-300) / np.maximum(borrowed, 1e-300)
+    distinct = (noise > 0) & (np.abs(np.log(ratio)) > 1 + 4 / np.sqrt(np.maximum(dof, 1e-9)))
+    credit = np.where(distinct | ((ratio > 3) & (dof > 0)), 0.0, credit)
+    total = dof + credit
+    share = np.divide(credit, total, out=np.zeros(len(total)), where=total > 0)
+    return np.hypot(np.sqrt(share) * borrowed, np.sqrt(1 - share) * noise), total
+
+
+def _median(values: Floats) -> float:
+    return float(np.sort(values)[(len(values) - 1) // 2]) if len(values) else 0.0

@@ -1,0 +1,74 @@
+"""From the errors of the statistics to the error of the objective."""
+
+import functools
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging.blocks import Moments
+from alphadogs_stream.averaging.kept import Kept, Statistics
+from alphadogs_stream.averaging.stats import Objective
+
+_BATCHES = 24
+
+
+def linearize(
+    objective: Objective, moments: Moments, statistics: Statistics, covariance: Floats
+) -> tuple[Floats, float]:
+    """The objective's best linear fit over the statistics' error, and the rms of what is left.
+
+    A derivative would be wrong at a kink, where the slope depends on which side the truth is.
+    """
+    size = len(covariance)
+    if objective.is_plain_mean or not size:
+        return np.ones(size), 0.0
+    scales = np.sqrt(np.diag(covariance))
+    safe = np.where(scales > 0, scales, 1.0)
+    # The ridge keeps a slope measurable along directions in which the errors cancel.
+    factor = np.linalg.cholesky(covariance / np.outer(safe, safe) + 1e-4 * np.eye(size))
+    normals = _normal_design(size)
+    shifts = normals @ factor.T * scales
+    means = np.tile(moments.mean, (len(shifts), 1))
+    variances = np.tile(moments.var, (len(shifts), 1))
+    means[:, list(statistics.means)] += shifts[:, : len(statistics.means)]
+    variances[:, list(statistics.variances)] += shifts[:, len(statistics.means) :]
+    # Reflection keeps a variance positive.
+    changes = np.array([objective(*case) for case in zip(means, np.abs(variances), strict=True)])
+    changes -= objective(moments.mean, moments.var)
+    defined = np.isfinite(changes)
+    # Where the objective is undefined, the change is taken as the largest one seen.
+    changes[~defined] = np.abs(changes[defined]).max(initial=0.0)
+    whitened = normals.T @ changes / len(normals)
+    rest = math.sqrt(np.mean((changes - normals @ whitened) ** 2))
+    return np.linalg.solve(factor.T, whitened) / safe, rest
+
+
+def rough_covariance(kept: Kept, sigmas: Floats) -> Floats:
+    """The statistics' joint error: their own standard errors, and the correlation of batches."""
+    if len(sigmas) < 2:
+        return np.diag(sigmas**2)
+    length = max(1, len(kept.series) // _BATCHES)
+    whole = len(kept.series) // length * length
+    batches = (kept.series - kept.series[-1])[-whole:].reshape(-1, length, len(sigmas)).mean(axis=1)
+    batches -= batches.mean(axis=0)
+    norms = np.linalg.norm(batches, axis=0)
+    batches /= np.where(norms > 0, norms, 1.0)
+    correlation = batches.T @ batches
+    np.fill_diagonal(correlation, 1.0)
+    covariance: Floats = correlation * np.outer(sigmas, sigmas)
+    return covariance
+
+
+@functools.cache
+def _normal_design(size: int) -> Floats:
+    """Fixed, symmetric, near-normal points whose covariance is exactly the identity."""
+    count = max(16, 3 * size)
+    levels = ndtri((np.arange(count) + 0.5) / count)
+    order = np.random.default_rng(0)
+    points = np.column_stack([order.permutation(levels) for _ in range(size)])
+    points = np.vstack([points, -points])
+    factor = np.linalg.cholesky(points.T @ points / len(points))
+    design: Floats = np.linalg.solve(factor, points.T).T
+    return design

@@ -1,0 +1,39 @@
+"""The value of a point that was picked for looking best, with its luck taken out.
+
+Among many points of like value, the lowest average is too low. So the spread of the true values is
+estimated from all points (empirical Bayes, by the EM algorithm on a grid), and the chosen point's
+average is moved to its posterior mean. A point that stands alone does not move.
+"""
+
+import math
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats
+
+_NEAR = np.arange(-3.0, 6.25, 0.25)
+_ROUNDS = 100
+
+
+def without_luck(values: Floats, sigmas: Floats, chosen: int) -> tuple[float, float]:
+    """The corrected value of point `chosen`, and its standard error."""
+    value, sigma = float(values[chosen]), float(sigmas[chosen])
+    if not 0 < sigma < math.inf:
+        return value, sigma
+    gaps, widths = (values - value) / sigma, np.maximum(sigmas / sigma, 0.25)
+    rivals = np.isfinite(gaps) & np.isfinite(widths) & (gaps < _NEAR[-1] + 3 * widths)
+    rivals[chosen] = False
+    if not rivals.any():
+        return value, sigma
+    gaps, widths = np.append(gaps[rivals], 0.0), np.append(widths[rivals], 1.0)
+    outside = gaps[(gaps < _NEAR[0]) | (gaps > _NEAR[-1])]
+    far = np.quantile(outside, np.linspace(0, 1, 16)) if len(outside) else outside
+    levels = np.concatenate([_NEAR, far])
+    likelihood = np.exp(-0.5 * np.minimum(((gaps[:, None] - levels) / widths[:, None]) ** 2, 200))
+    prior = np.full(len(levels), 1 / len(levels))
+    for _ in range(_ROUNDS):
+        prior *= (likelihood.T @ (1 / (likelihood @ prior))) / len(gaps)
+    posterior = prior * likelihood[-1]
+    shift = max(0.0, float(posterior @ levels / posterior.sum()))
+    # The correction is itself uncertain: the point may be as good as it looks.
+    return value + shift * sigma, sigma * math.hypot(1.0, shift / 2)

@@ -1,0 +1,63 @@
+"""The mean of one series, with its error bar."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from alphadogs_stream.averaging.autoregression import student_factor
+from alphadogs_stream.averaging.blocks import Blocks
+from alphadogs_stream.averaging.kept import Kept, Statistics, settle
+from alphadogs_stream.averaging.transient import Flag
+from alphadogs_stream.validation import told_transient
+
+
+@dataclass(frozen=True)
+class Average:
+    """What `average` found. Do not trust `sigma` if `flag` is "too short" or "not stationary"."""
+
+    mean: float
+    sigma: float
+    n_discarded: int
+    flag: Flag | None
+
+
+def average(series: ArrayLike, transient: int | Literal["auto"] = "auto") -> Average:
+    """The long-time mean of a 1-D series, and its standard error, correlation included.
+
+    `transient` is the number of leading samples to discard, or "auto" to find it.
+
+    >>> noise = np.random.default_rng(0).normal(size=10_000)
+    >>> result = average(3 + noise + 50 * np.exp(-np.arange(10_000) / 40))
+    >>> print(f"{result.mean:.2f} ± {result.sigma:.2f}", result.flag)
+    3.01 ± 0.01 None
+    """
+    told = told_transient(transient)
+    if np.ma.is_masked(series):
+        raise ValueError("series has masked values: remove or fill them first")
+    samples = np.asarray(series)
+    if samples.dtype.kind not in "biuf":
+        raise TypeError(f"series must hold real numbers, not values of type {samples.dtype}")
+    if samples.ndim != 1:
+        raise ValueError(f"series must be 1-D, but has shape {samples.shape}")
+    if not len(samples):
+        raise ValueError("series is empty: it has no samples")
+    if not np.isfinite(samples).all():
+        index = int(np.isfinite(samples).argmin())
+        kind = "NaN" if np.isnan(samples[index]) else "infinity"
+        raise ValueError(f"series has {kind} at index {index}")
+    skipped = told or 0
+    if skipped >= len(samples):
+        raise ValueError(f"transient={told} leaves none of the {len(samples)} samples")
+
+    blocks = Blocks(1)
+    blocks.add(samples[skipped:, None])
+    statistics = Statistics(means=(0,), variances=())
+    with np.errstate(over="ignore", invalid="ignore"):  # Only the unused variance can overflow.
+        cut, flag = settle(blocks, statistics, may_cut=told is None)
+        kept = Kept(blocks, cut, statistics)
+        sigma, dof = kept.error(np.ones(1))
+    sigma = sigma * float(student_factor(dof)) if dof else math.inf
+    return Average(float(kept.moments.mean[0]), sigma, len(samples) - kept.moments.count, flag)
