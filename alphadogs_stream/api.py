@@ -1,0 +1,101 @@
+"""The entry points."""
+
+import functools
+import os
+from collections.abc import Callable, Coroutine, Iterable
+from typing import Any, Literal, ParamSpec
+
+import anyio
+import anyio.from_thread
+import anyio.lowlevel
+
+from alphadogs_stream.averaging.stats import Stats
+from alphadogs_stream.checkpoint import store
+from alphadogs_stream.controller.ledger import Ledger
+from alphadogs_stream.controller.loop import Controller
+from alphadogs_stream.controller.outcome import result_of
+from alphadogs_stream.controller.settings import as_folder, check
+from alphadogs_stream.methods.constants import AlphaDOGS
+from alphadogs_stream.progress import watcher
+from alphadogs_stream.result import Result
+
+P = ParamSpec("P")
+
+
+async def optimize(
+    streams: Callable[..., Any],
+    bounds: Any = None,
+    *,
+    objective: Callable[[Stats], float] | None = None,
+    x0: Any = None,
+    adopt: Iterable[tuple[Any, Any]] | None = None,
+    max_samples: int | None = None,
+    max_seconds: float | None = None,
+    tol: float | None = None,
+    target: float | None = None,
+    transient: int | Literal["auto"] = "auto",
+    sigma: float | Literal["auto"] = "auto",
+    method: AlphaDOGS | None = None,
+    workers: int = 1,
+    max_live: int | None = None,
+    stall_seconds: float | None = None,
+    cluster: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: int | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Minimize a function of the long-time statistics of a simulation.
+
+    `streams(x)` starts the simulation at `x`, once for each point, and returns a generator of its
+    samples or an object with `async def pull(n)`. It gets a random generator of the point's own if
+    it has a parameter named `rng`. `objective(stats)` turns `stats.mean[c]`, `stats.std[c]` and
+    `stats.var[c]` into the number to minimize; the default is the mean of the only channel.
+
+    The run ends at `max_samples`, `max_seconds`, `tol` or `target`, or when `callback` returns
+    true. With `checkpoint`, the same call continues after any interruption.
+    docs/reference.md describes every argument.
+    """
+    settings = check(
+        streams, bounds, objective=objective, x0=x0, adopt=adopt, max_samples=max_samples,
+        max_seconds=max_seconds, tol=tol, target=target, transient=transient, sigma=sigma,
+        method=method, workers=workers, max_live=max_live, stall_seconds=stall_seconds,
+        cluster=cluster, checkpoint=checkpoint, seed=seed, callback=callback,
+    )  # fmt: skip
+    return await Controller(settings, watcher(progress)).run()
+
+
+def _blocking(function: Callable[P, Coroutine[Any, Any, Result]]) -> Callable[P, Result]:
+    def optimize_sync(*args: P.args, **kwargs: P.kwargs) -> Result:
+        """`optimize` as a plain call. It also works where an event loop is running (Jupyter)."""
+        call = functools.partial(function, *args, **kwargs)
+        result: Result
+        if _loop_is_running():
+            with anyio.from_thread.start_blocking_portal() as portal:
+                result = portal.call(call)
+        else:
+            result = anyio.run(call)
+        return result
+
+    optimize_sync.__qualname__ = optimize_sync.__name__
+    return functools.update_wrapper(optimize_sync, function, assigned=(), updated=())
+
+
+def _loop_is_running() -> bool:
+    try:
+        anyio.lowlevel.current_token()
+    except anyio.NoEventLoopError:
+        return False
+    return True
+
+
+optimize_sync = _blocking(optimize)
+
+
+def load(directory: str | os.PathLike[str]) -> Result:
+    """The result so far in a checkpoint, also while a run is writing to it."""
+    folder = as_folder("directory", directory)
+    ledger = Ledger.replay(store.read(folder))
+    if ledger is None:
+        raise FileNotFoundError(f"the checkpoint in {folder} holds nothing yet")
+    return result_of(ledger, ledger.pool())

@@ -1,0 +1,37 @@
+"""`module:name`, turned into the `streams` of a run."""
+
+import difflib
+import importlib
+import inspect
+import sys
+from pathlib import Path
+from typing import Any
+
+
+def import_streams(spec: str) -> Any:
+    """`name` is the streams themselves, or a class or function that makes them from nothing."""
+    module, _, name = spec.partition(":")
+    module = module.removesuffix(".py")
+    if not all(part.isidentifier() for part in (*module.split("."), *name.split("."))):
+        raise ValueError(f"{spec!r} is not of the form module:name, as simulators:Lorenz is")
+    sys.path.insert(0, str(Path.cwd()))
+    try:
+        found: Any = importlib.import_module(module)
+    except Exception as error:
+        raise ValueError(f"cannot import {module!r}: {type(error).__name__}: {error}") from error
+    for part in name.split("."):
+        if not hasattr(found, part):
+            near = difflib.get_close_matches(part, dir(found), n=1)
+            hint = f"; did you mean {near[0]!r}?" if near else ""
+            raise ValueError(f"{module!r} has no {name!r}{hint}")
+        found = getattr(found, part)
+    return found() if _is_factory(found) else found
+
+
+def _is_factory(found: Any) -> bool:
+    if inspect.isclass(found):
+        return not hasattr(found, "pull")
+    return inspect.isfunction(found) and all(
+        parameter.default is not parameter.empty
+        for parameter in inspect.signature(found).parameters.values()
+    )

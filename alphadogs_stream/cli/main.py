@@ -1,0 +1,97 @@
+"""The commands, their options, and the exit status."""
+
+import argparse
+import sys
+import traceback
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from alphadogs_stream.api import load
+from alphadogs_stream.checkpoint import store
+from alphadogs_stream.cli import output
+from alphadogs_stream.cli.run import run
+
+FAILED_RUN, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = list(sys.argv[1:] if argv is None else argv)
+    arguments = _parser().parse_args(argv, argparse.Namespace(argv=argv))
+    output.tolerate_any_encoding()
+    try:
+        status: int = arguments.command(arguments)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except (ValueError, TypeError, FileNotFoundError, RuntimeError, OSError) as error:
+        if getattr(arguments, "traceback", False):
+            traceback.print_exception(error)
+        print(f"alphadogs: {error}", *getattr(error, "__notes__", []), sep="\n", file=sys.stderr)
+        mistake = isinstance(error, ValueError | TypeError | FileNotFoundError | IsADirectoryError)
+        return BAD_INPUT if mistake else FAILED_RUN
+    return status
+
+
+def _status(arguments: argparse.Namespace) -> int:
+    output.show(load(arguments.directory), as_json=arguments.json)
+    return 0
+
+
+def _recover(arguments: argparse.Namespace) -> int:
+    records, original = store.recover(arguments.directory)
+    if original is None:
+        print(f"The journal is sound, with {records} records. Nothing was changed.")
+    else:
+        print(f"Kept the {records} records before the damage. The original is now {original}.")
+    return 0
+
+
+def _count(text: str) -> int:
+    """A whole number, also as 1e6 or 100_000."""
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            if (number := float(text)).is_integer():
+                return int(number)
+        except ValueError:
+            pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="alphadogs", description="Minimize long-time averages of a simulation."
+    )
+    parser.add_argument("--version", action="version", version=version("alphadogs-stream"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, function: object, text: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today would break when an option is added.
+        added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        added.set_defaults(command=function)
+        return added
+
+    running = command("run", run, "Run a study, or continue one.")
+    running.add_argument("study", help="module:name, such as simulators:Lorenz")
+    for option, kind, name, text in (
+        ("--max-samples", _count, "N", "budget over all streams, transients included"),
+        ("--max-seconds", float, "S", "wall-clock limit of this call"),
+        ("--tol", float, "T", "stop once the answer is known to within T"),
+        ("--target", float, "V", "stop once the objective is V or less"),
+        ("--seed", _count, "S", "makes a run with one worker repeatable"),
+        ("--workers", _count, "W", "streams that advance at the same time"),
+        ("--max-live", _count, "N", "most streams held open at once"),
+        ("--stall-seconds", float, "S", "fail a point whose stream is silent for so long"),
+        ("--checkpoint", str, "DIR", "save to this folder, and continue from it"),
+    ):
+        running.add_argument(option, type=kind, metavar=name, help=text)
+    running.add_argument("--traceback", action="store_true", help="show where an error arose")
+
+    status = command("status", _status, "Show the result so far in a checkpoint.")
+    status.add_argument("directory", type=Path)
+    recover = command("recover", _recover, "Cut a damaged checkpoint back to its sound part.")
+    recover.add_argument("directory", type=Path)
+    for printing in (running, status):
+        printing.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser

@@ -1,0 +1,66 @@
+"""Results as text and as JSON."""
+
+import contextlib
+import dataclasses
+import io
+import json
+import math
+import os
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from alphadogs_stream.progress import format_params, format_value
+from alphadogs_stream.result import Result
+
+
+def show(result: Result, *, as_json: bool) -> None:
+    if as_json:
+        print_json(result)
+        return
+    if not math.isnan(result.fun):
+        print(f"best:      {format_params(result.params)}")
+        print(f"objective: {format_value(result.fun, result.sigma)}")
+    steps, streams = len(result.history), len(result.points)
+    print(f"cost:      {result.n_samples} samples from {streams} streams, in {steps} steps")
+    print(result.message)
+
+
+def print_json(record: Any) -> None:
+    print(json.dumps(_plain(record), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN and no infinity: they become null."""
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | np.ndarray):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def tolerate_any_encoding() -> None:
+    """A "±" must not lose the answer of a long run in an ASCII log."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+@contextlib.contextmanager
+def stdout_to_stderr(*, enabled: bool) -> Iterator[None]:
+    """Keep what simulations and their child processes print out of the JSON."""
+    if not enabled:
+        yield
+        return
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

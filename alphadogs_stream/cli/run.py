@@ -1,0 +1,59 @@
+"""`alphadogs run`. This is the only place that handles signals."""
+
+import argparse
+import asyncio
+import shlex
+import signal
+import sys
+from typing import Any
+
+from alphadogs_stream.cli import output
+from alphadogs_stream.cli.importing import import_streams
+from alphadogs_stream.controller.loop import Controller
+from alphadogs_stream.controller.settings import Settings, check
+from alphadogs_stream.progress import watcher
+from alphadogs_stream.result import Result
+
+_OPTIONS = (
+    "max_samples", "max_seconds", "tol", "target", "seed", "workers", "max_live", "stall_seconds",
+    "checkpoint",
+)  # fmt: skip
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    given = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
+    with output.stdout_to_stderr(enabled=arguments.json):
+        settings = check(import_streams(arguments.study), **given)
+        result, received = asyncio.run(_until_signal(settings))
+    output.show(result, as_json=arguments.json)
+    if not received:
+        return 0 if result.success else 1
+    if settings.checkpoint:
+        hint = f"Saved. To continue: {shlex.join(['alphadogs', *arguments.argv])}"
+    else:
+        hint = "Nothing was saved. With --checkpoint DIR, the same command continues a run."
+    print(hint, file=sys.stderr)
+    return 128 + received
+
+
+async def _until_signal(settings: Settings) -> tuple[Result, int]:
+    controller, loop = Controller(settings, watcher(None)), asyncio.get_running_loop()
+    received = 0
+
+    def stop(number: int, _: Any) -> None:
+        nonlocal received
+        received = number
+        # A second signal ends the process at once, which a checkpoint survives too.
+        for each in _SIGNALS:
+            signal.signal(each, signal.SIG_DFL)
+        name = signal.Signals(number).name
+        loop.call_soon_threadsafe(controller.interrupt, f"Interrupted by {name}.")
+
+    before = {number: signal.signal(number, stop) for number in _SIGNALS}
+    try:
+        result = await controller.run()
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    return result, received

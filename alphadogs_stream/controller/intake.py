@@ -1,0 +1,164 @@
+"""Starting streams, and entering what they deliver in the ledger."""
+
+import logging
+from collections.abc import Mapping
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging.run import Run
+from alphadogs_stream.checkpoint import codec
+from alphadogs_stream.controller.recorder import Recorder
+from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.streams.items import Layout, StreamMistake
+from alphadogs_stream.streams.owner import Delivery, Launch
+
+logger = logging.getLogger("alphadogs_stream")
+
+_REPLAYED = (
+    "a new run gave the same samples as the old one, so it would add nothing: draw random "
+    "numbers from the rng argument, or give the stream snapshot() and restore()"
+)
+
+
+class Intake:
+    def __init__(self, settings: Settings, recorder: Recorder) -> None:
+        self._settings, self._recorder, self._ledger = settings, recorder, recorder.ledger
+        # Points whose stream has been launched but has given nothing yet: is it a new run?
+        self._launched: dict[int, bool] = {}
+        self.first_error: BaseException | None = None
+
+    def launch(self, index: int) -> Launch:
+        site, settings = self._ledger.sites[index], self._settings
+        saved = self._recorder.fetch(index)
+        self._launched[index] = saved is None
+        # Each run has numbers of its own, so a new one never replays an old one's.
+        run = site.starts if saved is None else site.starts - 1
+        seed = np.random.SeedSequence(self._ledger.seed, spawn_key=(index, run))
+        rng = np.random.default_rng(seed)
+        extra = {"rng": rng} if settings.takes_rng else {}
+        place = self._ledger.box.describe(site.x)
+        return Launch(lambda: settings.streams(site.x.copy(), **extra), rng, saved, place)
+
+    def enter(self, delivery: Delivery, *, transient: int, stopping: bool) -> None:
+        """Record a delivery, or raise and record nothing. `transient` is what a new run needs."""
+        index, error = delivery.index, delivery.error
+        site = self._ledger.sites[index]
+        samples = self._checked_samples(delivery)
+        if stopping and error is not None:
+            # The signal that stops us may have reached the simulation too. That is no failure.
+            error = delivery.error = None
+        if not len(samples) and error is None and not delivery.ended:
+            return
+        saved = self._recorder.keep(index, self._frozen_snapshot(delivery))
+
+        new_run = bool(len(samples)) and self._launched.get(index, False)
+        reopened = index in self._launched and site.pulled > 0
+        self._launched.pop(index, None)
+        owed = site.owed - len(samples) + (transient if new_run and reopened else 0)
+        status, reason = ("ended" if delivery.ended else "ok"), None
+        if not np.isfinite(samples).all():
+            error = ValueError(self._describe_bad_value(samples, site.pulled))
+        elif len(samples) and new_run and self._replays(index, samples):
+            status, reason = "ended", _REPLAYED
+        elif len(samples):
+            run = len(site.runs) - (not new_run)
+            self._recorder.stage(self._ledger.add_samples(index, run, samples))
+        if error is not None:
+            lost_contact = reopened and not len(samples) and _never_ran(delivery, site.saved)
+            status, reason = "ended" if lost_contact else "failed", _describe(error)
+            self.first_error = self.first_error or error
+            logger.info("the stream at %s failed: %s", self._place(index), reason)
+        self._recorder.record(
+            {
+                "type": "pull",
+                "point": index,
+                "count": len(samples),
+                "seconds": delivery.seconds,
+                "starts": site.starts + new_run,
+                "owed": max(owed, 0) if status == "ok" else 0,
+                "status": status,
+                "error": reason,
+                "saved": saved if status == "ok" else None,
+            }
+        )
+
+    def _checked_samples(self, delivery: Delivery) -> Floats:
+        """The samples in the study's column order. Raises for what is not the point's own fault."""
+        error, batch, place = delivery.error, delivery.batch, self._place(delivery.index)
+        if error is not None and not isinstance(error, Exception | SystemExit | BaseExceptionGroup):
+            raise error
+        try:
+            if isinstance(error, StreamMistake):
+                raise error
+            batch.flush()
+            if error is not None:
+                self._check_failure(delivery, error)
+            if batch.layout is None:
+                return batch.samples()
+            return self._arrange(batch.samples(), batch.layout, place)
+        except StreamMistake as mistake:
+            raise mistake.kind(f"the stream at {place} {mistake}") from None
+
+    def _check_failure(self, delivery: Delivery, error: BaseException) -> None:
+        index, place = delivery.index, self._place(delivery.index)
+        site = self._ledger.sites[index]
+        if delivery.stage == "snapshot":
+            raise RuntimeError(f"snapshot() failed at {place}: {_describe(error)}") from error
+        reopened = index in self._launched and site.pulled > 0 and not len(delivery.batch)
+        if reopened and self._settings.checkpoint and _never_ran(delivery, site.saved):
+            raise RuntimeError(
+                f"the stream at {place} ran before, but cannot be continued: {_describe(error)}. "
+                "The checkpoint keeps its samples: mend the cause and repeat the call"
+            ) from error
+
+    def _arrange(self, samples: Floats, layout: Layout, place: str) -> Floats:
+        known = self._ledger.layout
+        if known is None:
+            self._recorder.record(
+                {"type": "channels", "width": layout.width, "names": layout.names}
+            )
+            return samples
+        try:
+            return known.arrange(samples, layout)
+        except StreamMistake:
+            raise ValueError(
+                f"the stream at {place} changed shape: it gave {layout}, but the study's earlier "
+                f"samples have {known}"
+            ) from None
+
+    def _frozen_snapshot(self, delivery: Delivery) -> dict[str, object] | None:
+        if delivery.saved is None:
+            return None
+        name = f"the snapshot at {self._place(delivery.index)}"
+        if not isinstance(state := delivery.saved["state"], Mapping):
+            raise TypeError(f"{name} must be a dict, not {state!r:.80}")
+        return {"state": codec.freeze(state, f"in {name}, state"), "rng": delivery.saved["rng"]}
+
+    def _replays(self, index: int, samples: Floats) -> bool:
+        earlier = self._ledger.sites[index].runs
+        if not earlier:
+            return False
+        new = Run(samples.shape[1], 0)
+        new.add(samples)
+        return any(new.repeats(run) for run in earlier)
+
+    def _describe_bad_value(self, samples: Floats, before: int) -> str:
+        assert self._ledger.layout is not None
+        row, column = np.argwhere(~np.isfinite(samples))[0]
+        kind = "NaN" if np.isnan(samples[row, column]) else "infinity"
+        names = self._ledger.layout.names
+        channel = repr(names[column]) if names else column
+        return f"the stream gave {kind} at sample {before + row}, in channel {channel}"
+
+    def _place(self, index: int) -> str:
+        return self._ledger.box.describe(self._ledger.sites[index].x)
+
+
+def _never_ran(delivery: Delivery, saved: object) -> bool:
+    """Whether a reopened stream broke in starting, which says nothing against its old samples."""
+    return delivery.stage == "start" or saved is None
+
+
+def _describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")

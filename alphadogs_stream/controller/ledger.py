@@ -1,0 +1,133 @@
+"""All that a study knows. It changes through events, which are what a checkpoint stores.
+
+docs/checkpoints.md describes the events. A change to them is a new format version.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging.estimator import Estimate
+from alphadogs_stream.averaging.pooling import Pool, pool
+from alphadogs_stream.averaging.run import Run
+from alphadogs_stream.checkpoint.journal import Event
+from alphadogs_stream.result import Step
+from alphadogs_stream.space.box import Box
+from alphadogs_stream.streams.items import Layout
+
+
+@dataclass(eq=False)
+class Site:
+    """A datapoint."""
+
+    x: Floats
+    unit: Floats  # x in the unit box
+    runs: list[Run] = field(default_factory=list)
+    starts: int = 0  # runs that gave samples, whether or not those could be used
+    pulled: int = 0
+    seconds: float = 0.0
+    status: Literal["ok", "ended", "failed"] = "ok"
+    error: str | None = None
+    saved: dict[str, Any] | None = None  # the stream's state after exactly these samples
+    step: int = -1  # its latest step in the history
+    owed: int = 0  # samples that this step has yet to pull
+    estimate: Estimate | None = None
+
+    @property
+    def undefined(self) -> bool:
+        """Whether the objective has no finite value for this point's statistics."""
+        return self.estimate is not None and math.isnan(self.estimate.value)
+
+    @property
+    def failed(self) -> bool:
+        return self.status == "failed" or self.undefined
+
+
+class Ledger:
+    def __init__(self, opening: Event) -> None:
+        self.box = Box.parse(opening["bounds"])
+        self.transient: int | None = opening["transient"]
+        self.seed: int = opening["seed"]
+        self.layout: Layout | None = None
+        self.sites: list[Site] = []
+        self.history: list[Step] = []
+        self.spent = 0
+        self.method_state: dict[str, Any] | None = None
+        self.sigma: float | None = None
+        self.candidate: int | None = None
+        self.message: str | None = None  # why the last call ended; None while one runs
+        self.abandoned = False
+
+    @classmethod
+    def replay(cls, events: Iterable[Event]) -> "Ledger | None":
+        ledger = None
+        for event in events:
+            if ledger is None:
+                ledger = cls(event)
+            else:
+                ledger.apply(event)
+        return ledger
+
+    def apply(self, event: Event) -> None:
+        match event["type"]:
+            case "step":
+                self._plan(event)
+            case "channels":
+                self.layout = Layout(event["width"], tuple(event["names"]))
+            case "samples":
+                self._run(event["point"], event["run"]).apply(event)
+            case "pull":
+                self._count(event)
+            case "estimates":
+                self.sigma, self.candidate = event["sigma"], event["candidate"]
+                for index, fields in event["changed"]:
+                    self.sites[index].estimate = Estimate(*fields)
+            case "end":
+                self.message, self.abandoned = event["message"], event["abandoned"]
+            case unknown:
+                raise ValueError(f"the checkpoint holds an event of unknown type {unknown!r}")
+
+    def add_samples(self, index: int, run: int, samples: Floats) -> Event:
+        """Add to a run, or begin the next. The event that comes back is already applied."""
+        change = self._run(index, run).add(samples)
+        return {"type": "samples", "point": index, "run": run, **change}
+
+    def points(self) -> Floats:
+        units = [site.unit for site in self.sites]
+        return np.array(units).reshape(len(units), self.box.dimension)
+
+    def pool(self) -> Pool:
+        estimates = [None if site.failed else site.estimate for site in self.sites]
+        return pool(self.points(), estimates, self.sigma)
+
+    def _run(self, index: int, run: int) -> Run:
+        assert self.layout is not None
+        runs = self.sites[index].runs
+        if run == len(runs):
+            runs.append(Run(self.layout.width, self.transient or 0))
+        return runs[run]
+
+    def _plan(self, event: Event) -> None:
+        x = np.array(event["x"], dtype=float)
+        x.flags.writeable = False  # Every result shares it.
+        if event["kind"] == "identify":
+            self.sites.append(Site(x, np.array(event["unit"], dtype=float)))
+        if event["kind"] != "refine":
+            site = self.sites[event["point"]]
+            site.step, site.owed = len(self.history), event["owed"]
+        self.history.append(Step(event["kind"], x, 0))
+        self.method_state, self.message = event["method"], None
+
+    def _count(self, event: Event) -> None:
+        site, count = self.sites[event["point"]], event["count"]
+        site.pulled += count
+        site.seconds += event["seconds"]
+        site.status, site.error, site.saved = event["status"], event["error"], event["saved"]
+        site.starts, site.owed = event["starts"], event["owed"]
+        step = self.history[site.step]
+        self.history[site.step] = replace(step, n_samples=step.n_samples + count)
+        self.spent, self.message = self.spent + count, None

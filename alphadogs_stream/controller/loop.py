@@ -1,0 +1,146 @@
+"""The asynchronous half of the controller: it keeps the workers busy, and always cleans up."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable
+
+import anyio
+import anyio.lowlevel
+
+from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.controller.study import Stop, Study
+from alphadogs_stream.result import Result
+from alphadogs_stream.streams.fleet import Fleet
+from alphadogs_stream.streams.owner import Order, alone
+from alphadogs_stream.streams.sources import resolve
+from alphadogs_stream.streams.threads import Worker
+
+# It is handed a function, as a result costs time to build and a display skips most of them.
+Watcher = Callable[[Callable[[], Result]], None]
+
+
+class Controller:
+    def __init__(self, settings: Settings, watcher: Watcher | None = None) -> None:
+        self._settings, self._watcher = settings, watcher
+        self._limit = anyio.CancelScope()
+        self._cut_short = f"Used max_seconds={settings.max_seconds}. More time goes further."
+        self._message: str | None = None
+        self._outcome: Result | BaseException | None = None
+
+    def interrupt(self, message: str) -> None:
+        """Make `run` save and return the best so far. Call it in the event loop's thread."""
+        self._cut_short = message
+        self._limit.cancel()
+
+    async def run(self) -> Result:
+        self._limit.deadline = anyio.current_time() + (self._settings.max_seconds or math.inf)
+        try:
+            # asyncio's own cancellation pierces shields, so the work is in a task it cannot reach.
+            async with anyio.create_task_group() as tasks:
+                tasks.start_soon(self._guarded, Fleet(tasks, self._settings.max_live))
+        except BaseExceptionGroup as group:
+            self._outcome = alone(group)
+        if isinstance(self._outcome, BaseException):
+            raise self._outcome
+        if self._outcome is None:
+            await anyio.lowlevel.checkpoint()
+        assert isinstance(self._outcome, Result)
+        return self._outcome
+
+    async def _guarded(self, fleet: Fleet) -> None:
+        try:
+            with Worker() as self._thread:  # Decisions and disk writes happen there.
+                self._outcome = await self._conduct(fleet)
+        except anyio.get_cancelled_exc_class():
+            raise
+        except BaseException as error:  # The caller gets it bare, not in a group.
+            self._outcome = error
+        finally:
+            fleet.halt()
+            with anyio.CancelScope(shield=True):
+                await fleet.join()
+
+    async def _conduct(self, fleet: Fleet) -> Result:
+        study = await self._thread.run(lambda: Study(self._settings))
+        try:
+            with self._limit:
+                await self._drive(study, fleet)
+            await self._collect(study, fleet)
+            await self._thread.run(lambda: study.finish(self._message or self._cut_short))
+            return await self._thread.run(study.result)
+        except BaseException as error:
+            with contextlib.suppress(Exception):  # The first error is the one to report.
+                await self._collect(study, fleet)
+                if not isinstance(error, Exception):
+                    await self._thread.run(lambda: study.finish("The run was cancelled."))
+            _note_best(error, study)
+            raise
+        finally:
+            # The lock is held until the streams are closed: they may own files beside it.
+            fleet.halt()
+            with anyio.CancelScope(shield=True):
+                await fleet.join()
+            await self._thread.run(study.close)
+
+    async def _drive(self, study: Study, fleet: Fleet) -> None:
+        """Run to a stop rule. Pulls that are then in flight are waited for."""
+        while self._message is None or fleet.busy:
+            await anyio.lowlevel.checkpoint_if_cancelled()
+            if self._message is None and len(fleet.busy) < self._settings.workers:
+                if order := study.next_order(fleet.busy):
+                    await self._dispatch(study, fleet, order)
+                    continue
+                plan = await self._thread.run(lambda: study.plan(idle=not fleet.busy))
+                if isinstance(plan, Stop):
+                    self._message = plan.message
+                elif plan == "refined":
+                    await self._announce(study)
+                if plan != "wait":
+                    continue
+            await self._receive(study, fleet)
+
+    async def _dispatch(self, study: Study, fleet: Fleet, order: Order) -> None:
+        if not fleet.is_live(order.index):
+            await fleet.make_room()
+            fleet.open(
+                order.index, await self._thread.run(lambda: study.intake.launch(order.index))
+            )
+        fleet.order(order)
+
+    async def _receive(self, study: Study, fleet: Fleet) -> None:
+        delivery = await fleet.receive()
+        stopping = self._limit.cancel_called
+        await self._thread.run(lambda: study.absorb(delivery, stopping=stopping))
+        site = study.ledger.sites[delivery.index]
+        if site.status != "ok" or delivery.error is not None:
+            await fleet.close(delivery.index)
+        if not site.owed:
+            await self._announce(study)
+
+    async def _announce(self, study: Study) -> None:
+        if self._watcher:
+            self._watcher(study.result)
+        callback = self._settings.callback
+        if callback and await resolve(callback(await self._thread.run(study.result))):
+            self._message = self._message or "Stopped by the callback."
+
+    async def _collect(self, study: Study, fleet: Fleet) -> None:
+        """Stop the streams, and keep what the busy ones have made."""
+        fleet.halt()
+        with anyio.CancelScope(shield=True):
+            while fleet.busy:
+                delivery = await fleet.receive()
+                await self._thread.run(functools.partial(study.absorb, delivery, stopping=True))
+
+
+def _note_best(error: BaseException, study: Study) -> None:
+    """Without a checkpoint, this note is all that is left of the run."""
+    ledger = study.ledger
+    if isinstance(error, Exception) and ledger.candidate is not None:
+        site = ledger.sites[ledger.candidate]
+        if site.estimate is not None:
+            error.add_note(
+                f"Best point before this error: {ledger.box.describe(site.x)}, with an average of "
+                f"{site.estimate.value:.6g}, after {ledger.spent} samples in all."
+            )

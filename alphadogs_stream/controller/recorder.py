@@ -1,0 +1,93 @@
+"""A ledger and, if there is one, the checkpoint that holds its events."""
+
+import secrets
+from typing import Any
+
+from alphadogs_stream.checkpoint import codec
+from alphadogs_stream.checkpoint.journal import Event
+from alphadogs_stream.checkpoint.store import Store
+from alphadogs_stream.controller.ledger import Ledger
+from alphadogs_stream.controller.settings import Settings
+
+
+class Recorder:
+    """Events are staged, and `commit` writes them as one record: all of them last, or none."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._store = Store(settings.checkpoint) if settings.checkpoint else None
+        self._staged: list[Event] = []
+        self._stale_files = True  # A killed run may have left some.
+        try:
+            self.ledger = self._resume(settings) or self._begin(settings)
+        except BaseException:
+            self.close()
+            raise
+
+    def _resume(self, settings: Settings) -> Ledger | None:
+        if self._store is None:
+            return None
+        ledger = Ledger.replay(self._store.events())
+        if ledger is None or ledger.abandoned or not ledger.spent:
+            self._store.start_over()
+            return None
+        seed = ledger.seed if settings.seed is None else settings.seed
+        for name, stored, given in (
+            ("parameter names", list(ledger.box.names), list(settings.box.names)),
+            ("bounds", ledger.box.pairs(), settings.box.pairs()),
+            (
+                "transient",
+                *("auto" if t is None else t for t in (ledger.transient, settings.transient)),
+            ),
+            ("seed", ledger.seed, seed),
+        ):
+            if stored != given:
+                raise ValueError(
+                    f"the checkpoint in {self._store.folder} has {name} {stored}, but this call "
+                    f"has {given}: use the same, or another folder"
+                )
+        return ledger
+
+    def _begin(self, settings: Settings) -> Ledger:
+        opening = {
+            "type": "study",
+            "bounds": settings.box.pairs(),
+            "transient": settings.transient,
+            "seed": secrets.randbits(52) if settings.seed is None else settings.seed,
+        }
+        self.ledger = Ledger(opening)
+        self.stage(opening)
+        self.commit()
+        return self.ledger
+
+    def record(self, event: Event) -> None:
+        self.ledger.apply(event)
+        self.stage(event)
+
+    def stage(self, event: Event) -> None:
+        """For an event that the ledger has already."""
+        if self._store:
+            self._staged.append(event)
+
+    def commit(self) -> None:
+        if self._store and self._staged:
+            self._store.append(self._staged)
+            self._staged = []
+            if self._stale_files:
+                self._store.sweep([site.saved for site in self.ledger.sites if site.saved])
+                self._stale_files = False
+
+    def keep(self, index: int, saved: dict[str, Any] | None) -> dict[str, Any] | None:
+        """Store a frozen snapshot, in place of the one that the point has."""
+        self._stale_files |= "file" in (self.ledger.sites[index].saved or {})
+        return self._store.stash(saved) if self._store and saved else saved
+
+    def fetch(self, index: int) -> dict[str, Any] | None:
+        saved = self.ledger.sites[index].saved
+        if self._store and saved:
+            saved = self._store.fetch(saved)
+        thawed: dict[str, Any] | None = codec.thaw(saved)
+        return thawed
+
+    def close(self) -> None:
+        if self._store:
+            self._store.close()

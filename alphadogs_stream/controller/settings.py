@@ -1,0 +1,144 @@
+"""The arguments of `optimize`, checked before any simulation starts."""
+
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.methods import vetting
+from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
+from alphadogs_stream.methods.constants import AlphaDOGS
+from alphadogs_stream.methods.evidence import Search
+from alphadogs_stream.space.box import Box
+from alphadogs_stream.streams.sources import takes_rng
+from alphadogs_stream.validation import (
+    finite_number,
+    is_auto,
+    positive_number,
+    told_transient,
+    whole_number,
+)
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """None stands for "auto" in `transient` and `sigma`."""
+
+    streams: Callable[..., Any]
+    takes_rng: bool
+    box: Box
+    objective: Callable[[Any], float] | None
+    x0: list[Floats]
+    max_samples: int | None
+    max_seconds: float | None
+    tol: float | None
+    target: float | None
+    transient: int | None
+    sigma: float | None
+    method: AlphaDOGS
+    workers: int
+    max_live: int | None
+    stall_seconds: float | None
+    checkpoint: Path | None
+    seed: int | None
+    callback: Callable[[Any], Any] | None
+
+    def new_search(self) -> Search:
+        first = [self.box.to_unit(x) for x in self.x0]
+        return AlphaDOGSSearch(self.method, self.box.dimension, first)
+
+
+def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
+    """Options that are left out have the defaults of `optimize`."""
+
+    def optional(name: str, parse: Callable[[str, Any], T]) -> T | None:
+        return None if options.get(name) is None else parse(name, options[name])
+
+    if not callable(streams):
+        raise TypeError(
+            f"streams must be a callable that starts the simulation at x, not {streams!r:.80}"
+        )
+    if inspect.isclass(streams) and not hasattr(streams, "pull"):
+        raise TypeError(f"streams is the class {streams.__name__}: pass {streams.__name__}()")
+    if bounds is None and (bounds := getattr(streams, "bounds", None)) is None:
+        raise ValueError("bounds are missing: pass them, or give streams a `bounds` attribute")
+    if options.get("objective") is None:
+        options["objective"] = getattr(streams, "objective", None)
+    for name in ("adopt", "cluster"):
+        if options.get(name) is not None:
+            raise ValueError(f"{name}= is not available in this version")
+    box, sigma = Box.parse(bounds), options.get("sigma", "auto")
+    settings = Settings(
+        streams=streams,
+        takes_rng=takes_rng(streams),
+        box=box,
+        objective=optional("objective", _objective),
+        x0=optional("x0", lambda _, x0: box.parse_points(x0)) or [],
+        max_samples=optional("max_samples", whole_number),
+        max_seconds=optional("max_seconds", positive_number),
+        tol=optional("tol", positive_number),
+        target=optional("target", finite_number),
+        transient=told_transient(options.get("transient", "auto")),
+        sigma=None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True),
+        method=optional("method", _method) or AlphaDOGS(),
+        workers=whole_number("workers", options.get("workers", 1)),
+        max_live=optional("max_live", whole_number),
+        stall_seconds=optional("stall_seconds", positive_number),
+        checkpoint=optional("checkpoint", as_folder),
+        seed=optional("seed", lambda name, seed: whole_number(name, seed, 0)),
+        callback=optional("callback", _function),
+    )
+    if settings.max_live is not None and settings.max_live < settings.workers:
+        raise ValueError(f"max_live={settings.max_live} is less than workers={settings.workers}")
+    _check_budget(settings, settings.new_search())
+    return settings
+
+
+def as_folder(name: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be the path of a folder, not {value!r}")
+    if not os.fspath(value):
+        raise ValueError(f"{name} is an empty path")
+    # A simulation may change the working directory.
+    return Path(value).expanduser().absolute()
+
+
+def _function(name: str, value: Any) -> Callable[[Any], Any]:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function of one argument, not {value!r}")
+    try:
+        inspect.signature(value).bind(None)
+    except TypeError as error:
+        raise TypeError(f"{name} must be a function of one argument: {error}") from None
+    except ValueError:  # Some compiled callables have no signature.
+        pass
+    function: Callable[[Any], Any] = value
+    return function
+
+
+def _objective(name: str, value: Any) -> Callable[[Any], float]:
+    if inspect.iscoroutinefunction(value):
+        raise TypeError("objective must be a plain function, not an async one")
+    return _function(name, value)
+
+
+def _method(name: str, value: Any) -> AlphaDOGS:
+    if not isinstance(value, AlphaDOGS):
+        raise TypeError(f"{name} must be None or a method such as AlphaDOGS(), not {value!r}")
+    return value
+
+
+def _check_budget(settings: Settings, search: Search) -> None:
+    least = search.least_budget + search.first_count * (settings.transient or 0)
+    if settings.sigma is None or settings.transient is None:
+        least += vetting.PILOT // 2
+    if settings.max_samples is not None and settings.max_samples < least:
+        raise ValueError(
+            f"max_samples={settings.max_samples} is too small a budget: a first look at the "
+            f"{search.first_count} starting points, transients included, takes at least {least}"
+        )

@@ -1,0 +1,97 @@
+"""The stop rules that look at the answer: `tol`, `target`, and the rule for a run with no limit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from alphadogs_stream.averaging.pooling import Pool
+from alphadogs_stream.controller.outcome import answer
+from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.methods.evidence import Evidence, Search
+
+# A value this many σ below `target` is not there by luck, although it is tested after every step.
+_CLEARANCE = 2.5
+OWN_BUDGET = 1_000_000
+
+
+class Verdict(NamedTuple):
+    message: str | None = None  # why to stop
+    blocker: int | None = None  # the point whose uncertainty is all that stands in the way
+
+
+def has_no_limit(settings: Settings) -> bool:
+    limits = (settings.max_samples, settings.max_seconds, settings.tol, settings.target)
+    return all(limit is None for limit in limits)
+
+
+def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) -> Verdict:
+    best = search.candidate()
+    if best is None or not evidence.settled[best] or len(evidence.points) < search.first_count:
+        return Verdict()
+    tol, target = settings.tol, settings.target
+    unbounded = settings.max_samples is None and settings.max_seconds is None
+    if target is not None:
+        verdict = _reached(target, tol, pool, best, to_the_letter=not search.takes_advice)
+        if verdict != Verdict() or not unbounded:
+            return verdict
+        tol = tol or _own_tol(pool, best)
+        if pool.value[best] - 2 * pool.sigma[best] - tol <= target:
+            return Verdict()
+        message = f"Converged to within {tol:.3g}, but target={target:g} looks out of reach."
+    elif tol is not None:
+        message = f"Converged to within tol={tol:g}. A smaller tol goes further."
+    elif unbounded:
+        tol = _own_tol(pool, best)
+        message = (
+            f"Converged to within {tol:.3g}, the tolerance of a run with no limit. "
+            "Give tol or max_samples to go further."
+        )
+    else:
+        return Verdict()
+    return _converged(tol, message, search, evidence, pool, best)
+
+
+def _reached(
+    target: float, tol: float | None, pool: Pool, best: int, *, to_the_letter: bool
+) -> Verdict:
+    if pool.value[best] > target:
+        return Verdict()
+    fun, sigma = answer(pool, best)
+    certain = fun + _CLEARANCE * sigma <= target
+    if tol is not None:
+        # A value that only just meets the target has to hold over twice the samples.
+        held = fun <= target and (to_the_letter or sigma <= tol / math.sqrt(2))
+        certain = sigma <= tol and (certain or held)
+    if certain and _trusted(pool, best):
+        return Verdict(f"Reached target={target:g}. A lower target goes further.")
+    return Verdict(blocker=best if fun <= target else None)
+
+
+def _converged(
+    tol: float, message: str, search: Search, evidence: Evidence, pool: Pool, best: int
+) -> Verdict:
+    if search.lowest_unexplored() < pool.value[best] - tol:
+        return Verdict()
+    fun, sigma = answer(pool, best)
+    if sigma > tol or not _trusted(pool, best):
+        return Verdict(blocker=best)
+    lowest = evidence.value - 2 * np.hypot(evidence.sigma, evidence.doubt)
+    # A stream that has ended, or will not settle, can say no more.
+    stuck = pool.drifting & (evidence.pulled > 4 * evidence.pulled[best])
+    rivals = evidence.measured & ~evidence.ended & ~stuck & (lowest < fun - tol)
+    rivals[best] = False
+    if rivals.any():
+        return Verdict(blocker=int(np.where(rivals, lowest, np.inf).argmin()))
+    unseen = ~evidence.measured & ~evidence.failed & ~evidence.ended
+    return Verdict() if unseen.any() else Verdict(message)
+
+
+def _trusted(pool: Pool, best: int) -> bool:
+    return bool(pool.proven[best] or pool.sigma[best] == 0)
+
+
+def _own_tol(pool: Pool, best: int) -> float:
+    """1% of the way from the best value to the median, unless the noise makes that too costly."""
+    gain = float(np.median(pool.value[pool.settled]) - pool.value[best])
+    return max(0.01 * gain, float(pool.sigma[best]) * math.sqrt(pool.kept[best] / pool.memory) / 30)

@@ -1,0 +1,218 @@
+"""The synchronous half of the controller: what to pull next, and what a delivery changes."""
+
+import math
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from alphadogs_stream.averaging.estimator import Estimator
+from alphadogs_stream.averaging.stats import Objective
+from alphadogs_stream.controller import stopping
+from alphadogs_stream.controller.intake import Intake
+from alphadogs_stream.controller.outcome import failure, result_of
+from alphadogs_stream.controller.recorder import Recorder
+from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.methods.evidence import Evidence, Request, supplement
+from alphadogs_stream.result import Result
+from alphadogs_stream.space import grid
+from alphadogs_stream.streams.owner import Delivery, Order
+
+# The most values in one pull. This bounds the memory, and what a kill can cost.
+_LARGEST_PULL = 2**17
+# So many points all failing, the centre among them, is a mistake in the set-up.
+_HOPELESS = 8
+
+
+class Stop(NamedTuple):
+    message: str
+
+
+class Study:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._search = settings, settings.new_search()
+        self._recorder = Recorder(settings)
+        self.ledger = self._recorder.ledger
+        self.intake = Intake(settings, self._recorder)
+        self._estimator: Estimator | None = None
+        self._stale = True
+        if self.ledger.method_state is not None:
+            self._search.restore(self.ledger.method_state)
+
+    def next_order(self, busy: Mapping[int, int]) -> Order | None:
+        """The next pull of a step that is not finished. `busy` has the counts in flight."""
+        room = (self._settings.max_samples or math.inf) - self.ledger.spent - sum(busy.values())
+        largest = max(1, _LARGEST_PULL // (self.ledger.layout.width if self.ledger.layout else 1))
+        for index, site in enumerate(self.ledger.sites):
+            if site.owed and index not in busy and room > 0:
+                count = int(min(site.owed, room, largest))
+                # A healthy stream takes longer over a longer pull.
+                expected = count * site.seconds / site.pulled if site.pulled else 0.0
+                patience = (self._settings.stall_seconds or math.inf) + 3 * expected
+                keep_state = bool(self._settings.checkpoint or self._settings.max_live)
+                return Order(index, count, keep_state, patience)
+        return None
+
+    def plan(self, *, idle: bool) -> Stop | Literal["pull", "refined", "wait"]:
+        """Add the next step to the history. `idle` says that no pull is in flight."""
+        self.refresh()
+        settings, evidence = self._settings, self._evidence
+        self._check_hope(idle=idle)
+        verdict = stopping.judge(settings, self._search, evidence, self._pool)
+        if verdict.message:
+            return Stop(verdict.message)
+        if stopping.has_no_limit(settings) and self.ledger.spent >= stopping.OWN_BUDGET:
+            return Stop(
+                f"Stopped after {stopping.OWN_BUDGET} samples, the most for a run with no limit. "
+                "Give max_samples to go further."
+            )
+        room = (settings.max_samples or math.inf) - self.ledger.spent
+        room -= sum(site.owed for site in self.ledger.sites)
+        if room <= 0 and idle:
+            return Stop(f"Used max_samples={settings.max_samples}. A larger budget goes further.")
+        request = None
+        if room > 0:
+            request = self._affordable(self._advice(verdict.blocker) or self._search.ask(), room)
+        if request is None:
+            return Stop(self._why_nothing_is_left(room)) if idle else "wait"
+        self._record_step(request, room)
+        return "refined" if request.kind == "refine" else "pull"
+
+    def absorb(self, delivery: Delivery, *, stopping: bool = False) -> None:
+        transient = self._estimator.transient if self._estimator else self.ledger.transient or 0
+        self.intake.enter(delivery, transient=transient, stopping=stopping)
+        self._stale = True
+        try:
+            if self._settings.checkpoint or not self.ledger.sites[delivery.index].owed:
+                self.refresh()
+        finally:  # An objective that raises must not cost the samples.
+            self._recorder.commit()
+
+    def refresh(self) -> None:
+        """Bring the estimates up to date, and tell the method."""
+        if not self._stale:
+            return
+        ledger, settings, changed = self.ledger, self._settings, []
+        if ledger.layout is not None:
+            if self._estimator is None:
+                objective = Objective(settings.objective, ledger.layout.names)
+                self._estimator = Estimator(objective, ledger.transient)
+            runs = [[] if site.status == "failed" else site.runs for site in ledger.sites]
+            for index, estimate in enumerate(self._estimator.estimate(runs)):
+                site = ledger.sites[index]
+                if estimate is not None and estimate is not site.estimate:
+                    if repr(estimate) != repr(site.estimate):  # NaN is not equal to itself.
+                        changed.append((index, estimate))
+                    site.estimate = estimate
+        before, ledger.sigma = (ledger.sigma, ledger.candidate), settings.sigma
+        self._pool = ledger.pool()
+        self._evidence = self._gather_evidence()
+        self._search.tell(self._evidence)
+        ledger.candidate = self._search.candidate()
+        if changed or before != (ledger.sigma, ledger.candidate):
+            fields = {"sigma": ledger.sigma, "candidate": ledger.candidate, "changed": changed}
+            self._recorder.stage({"type": "estimates", **fields})
+        self._stale = False
+
+    def result(self) -> Result:
+        self.refresh()
+        return result_of(self.ledger, self._pool)
+
+    def finish(self, message: str, *, abandoned: bool = False) -> None:
+        self.refresh()
+        if message != self.ledger.message:
+            self._recorder.record({"type": "end", "message": message, "abandoned": abandoned})
+        self._recorder.commit()
+
+    def close(self) -> None:
+        self._recorder.close()
+
+    def _gather_evidence(self) -> Evidence:
+        sites, pool, estimator = self.ledger.sites, self._pool, self._estimator
+        transient = estimator.transient if estimator else self.ledger.transient or 0
+        failed = np.array([site.failed for site in sites], dtype=bool)
+        ended = np.array([site.status == "ended" for site in sites], dtype=bool)
+        idle = np.array([site.owed == 0 for site in sites], dtype=bool)
+        noise_told = self._settings.sigma is not None
+        noise_known = noise_told or bool(pool.proven.any())
+        return Evidence(
+            points=self.ledger.points(),
+            value=pool.value,
+            sigma=pool.sigma,
+            doubt=pool.doubt,
+            kept=pool.kept,
+            pulled=np.array([site.pulled for site in sites], dtype=np.int64),
+            # A stream that ended with nothing kept is as useless as one that broke.
+            failed=failed | (ended & np.isnan(pool.value)),
+            ended=ended,
+            settled=pool.settled,
+            available=idle & ~failed & ~ended,
+            # Having paid for a transient, a first look should not be much shorter.
+            unit=max(pool.memory, transient // 3),
+            transient=transient,
+            told=noise_told and self.ledger.transient is not None,
+            calibrated=noise_known and estimator is not None and estimator.transient_known,
+            budget=self._settings.max_samples,
+        )
+
+    def _advice(self, blocker: int | None) -> Request | None:
+        """A pull where a stop rule wants one, unless that point has had most of the effort."""
+        evidence = self._evidence
+        if blocker is None or not self._search.takes_advice or not evidence.available[blocker]:
+            return None
+        if evidence.points.size and 2 * evidence.pulled[blocker] > evidence.spent:
+            return None
+        samples = max(3 * evidence.unit, int(evidence.kept[blocker]) // 4)
+        return supplement(evidence, blocker, samples)
+
+    def _affordable(self, request: Request | None, room: float) -> Request | None:
+        """A new stream that could not outlast its transient gives way to the candidate."""
+        evidence, best = self._evidence, self.ledger.candidate
+        if request is None or request.kind != "identify" or best is None:
+            return request
+        if room >= evidence.transient + min(request.samples, 3 * evidence.unit):
+            return request
+        return supplement(evidence, best, int(room)) if evidence.available[best] else None
+
+    def _record_step(self, request: Request, room: float) -> None:
+        box, index = self.ledger.box, request.index
+        owed = request.samples + self._evidence.transient
+        if index is None:
+            exact = (x for x in self._settings.x0 if np.array_equal(box.to_unit(x), request.point))
+            x = next(exact, box.to_user(request.point))
+        else:
+            site = self.ledger.sites[index]
+            x, owed = site.x, max(request.samples, owed - site.pulled)
+        step = {"type": "step", "kind": request.kind, "x": x.tolist()}
+        if request.kind != "refine":
+            point = len(self.ledger.sites) if index is None else index
+            step |= {"point": point, "unit": request.point.tolist(), "owed": int(min(owed, room))}
+            self._stale = True
+        self._recorder.record({**step, "method": self._search.state()})
+
+    def _why_nothing_is_left(self, room: float) -> str:
+        if room < self._evidence.transient + 3 * self._evidence.unit:
+            return f"Used max_samples={self._settings.max_samples}. A larger budget goes further."
+        return (
+            "The method has no step left: it has reached its finest grid or its most points, and "
+            "no stream can say more. Narrower bounds go further."
+        )
+
+    def _check_hope(self, *, idle: bool) -> None:
+        """Raise if the first points have all failed."""
+        evidence, box = self._evidence, self.ledger.box
+        centre = grid.find(evidence.points, np.full(box.dimension, 0.5))
+        enough = evidence.failed.sum() >= (_HOPELESS if box.dimension else 1)
+        if not enough or centre is None or not evidence.failed[centre] or evidence.measured.any():
+            return
+        if not idle and evidence.failed.sum() < _HOPELESS + self._settings.workers:
+            return
+        site = self.ledger.sites[int(evidence.failed.argmax())]
+        reason = failure(site) or "the stream ended before it gave a sample to keep"
+        message = (
+            f"the first {evidence.failed.sum()} points all failed, the centre of the box among "
+            f"them, so the set-up is likely at fault. At {box.describe(site.x)}: {reason}"
+        )
+        # Samples that only the objective could not use are worth keeping.
+        self.finish(message, abandoned=not any(site.undefined for site in self.ledger.sites))
+        raise RuntimeError(message) from self.intake.first_error

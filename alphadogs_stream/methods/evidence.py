@@ -1,0 +1,76 @@
+"""What a method is told, and what it asks for."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats, Ints, Mask
+
+Kind = Literal["identify", "supplement", "refine"]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """All points so far, one row or entry each. Lengths are in samples."""
+
+    points: Floats  # in the unit box
+    value: Floats  # NaN where a point failed or has no samples yet
+    sigma: Floats
+    doubt: Floats  # how far an unsettled value may still move
+    kept: Ints
+    pulled: Ints  # transient included
+    failed: Mask
+    ended: Mask
+    settled: Mask  # has a value and an error bar that can be reported
+    available: Mask  # can be pulled from now
+    unit: int  # the shortest average that says something new
+    transient: int  # what a new stream is expected to discard
+    told: bool  # the user gave the noise level and the transient
+    calibrated: bool  # both are told, or have been seen well
+    budget: int | None
+
+    @property
+    def measured(self) -> Mask:
+        return ~np.isnan(self.value)
+
+    @property
+    def spent(self) -> int:
+        return int(self.pulled.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A step. `samples` counts kept samples: the controller adds what a transient takes."""
+
+    kind: Kind
+    point: Floats
+    index: int | None = None  # of the point to supplement
+    samples: int = 0
+
+
+def supplement(evidence: Evidence, index: int, samples: int) -> Request:
+    return Request("supplement", evidence.points[index], index, samples)
+
+
+class Search(Protocol):
+    """One run of a method. Its steps depend on the evidence and its `state`, and nothing else."""
+
+    takes_advice: bool  # whether a stop rule may put in steps of its own
+    least_budget: int  # kept samples without which there is no answer
+    first_count: int  # points in the opening design
+
+    def tell(self, evidence: Evidence) -> None: ...
+
+    def ask(self) -> Request | None:
+        """The next step; None if there is none until more is told."""
+
+    def candidate(self) -> int | None:
+        """The point to report."""
+
+    def lowest_unexplored(self) -> float:
+        """A value that no place without a stream is likely to be below."""
+
+    def state(self) -> dict[str, Any]: ...
+
+    def restore(self, state: dict[str, Any]) -> None: ...

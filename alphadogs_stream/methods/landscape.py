@@ -1,0 +1,66 @@
+"""The regression and the triangulation of the evidence, each rebuilt only when it changes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats, Mask
+from alphadogs_stream.surrogates.remoteness import Remoteness
+from alphadogs_stream.surrogates.search import minimize_search
+from alphadogs_stream.surrogates.spline import Spline, SplineRegression
+
+_REBUILD_EVERY = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A regression of the values in scaled units: (value - low) / span."""
+
+    low: float
+    span: float
+    y: Floats
+    sigma: Floats
+    spline: Spline
+
+
+class Landscape:
+    def __init__(self) -> None:
+        self._regression: SplineRegression | None = None
+        self._remoteness: Remoteness | None = None
+
+    def regression(self, points: Floats) -> SplineRegression:
+        if self._regression is None or not np.array_equal(self._regression.points, points):
+            self._regression = SplineRegression(points)
+        return self._regression
+
+    def remoteness(self, points: Floats) -> Remoteness:
+        """The triangulation of `points`, which only ever grow.
+
+        It is a fresh one of the first points, with the rest added one by one. Which are the first
+        depends on the points alone, so that a resumed run breaks ties as an unbroken one does.
+        """
+        last_corner = np.flatnonzero((np.abs(points - 0.5) > 0.5 - 1e-9).all(axis=1)).max()
+        base = max(int(last_corner) + 1, len(points) // _REBUILD_EVERY * _REBUILD_EVERY)
+        if self._remoteness is None or len(self._remoteness.points) < base:
+            self._remoteness = Remoteness.of(points[:base])
+        for point in points[len(self._remoteness.points) :]:
+            self._remoteness = self._remoteness.with_point(point)
+        return self._remoteness
+
+    def minimize(
+        self, fit: Fit, points: Floats, failed: Mask, weight: float
+    ) -> tuple[Floats, float]:
+        """The minimizer of the continuous search function, and its scaled value."""
+        return minimize_search(fit.spline, self.remoteness(points), weight, failed)
+
+    def unknown_place(self, points: Floats, failed: Mask) -> Floats | None:
+        """The most remote place, if failures have left it far less explored than the rest."""
+        if not failed.any():
+            return None
+        remoteness = self.remoteness(points)
+        places, heights = remoteness.peaks
+        sound = ~failed[remoteness.simplices].any(axis=1)
+        if sound.any() and heights.max() <= 4 * heights[sound].max():
+            return None
+        place: Floats = places[heights.argmax()]
+        return place

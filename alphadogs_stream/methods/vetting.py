@@ -1,0 +1,57 @@
+"""Steps that make the evidence fit to be used, whatever the method."""
+
+import numpy as np
+
+from alphadogs_stream.arrays import Mask
+from alphadogs_stream.methods.evidence import Evidence, Request, supplement
+
+# The pilot's least length, and its most where there is no budget.
+PILOT = 32
+_LONGEST_PILOT = 2**14
+# The share of the budget that is kept for the best points.
+_CLOSING = 0.08
+
+
+def pilot(evidence: Evidence) -> Request | None:
+    """Double the first sound stream until it shows the transient and the noise level."""
+    sound = np.flatnonzero(evidence.measured)
+    if evidence.told or not len(sound) or not evidence.available[sound[0]]:
+        return None
+    index, budget = int(sound[0]), evidence.budget
+    pulled, kept = int(evidence.pulled[index]), int(evidence.kept[index])
+    # A slow transient is invisible in a short look, so a large budget buys a longer one.
+    wanted = min(max(PILOT, (budget or 0) // 100), 32 * PILOT)
+    if not evidence.calibrated:
+        wanted = max(wanted, pulled + max(kept, PILOT - kept))
+    wanted = min(wanted, _LONGEST_PILOT if budget is None else max(budget // 8, PILOT // 2))
+    return supplement(evidence, index, wanted - pulled) if wanted > pulled else None
+
+
+def close(evidence: Evidence, candidate: int | None) -> Request | None:
+    """Spend the end of the budget on whichever point is the candidate, a piece at a time."""
+    budget = evidence.budget
+    if budget is None or evidence.spent < (1 - _CLOSING) * budget or candidate is None:
+        return None
+    if not evidence.available[candidate] or evidence.sigma[candidate] == 0:
+        return None
+    return supplement(evidence, candidate, max(evidence.unit, int(_CLOSING * budget / 6)))
+
+
+def overdrawn(evidence: Evidence) -> Mask:
+    """Some streams never settle. Together they may take a third of the effort, and then wait."""
+    unsettled = evidence.measured & ~evidence.settled & (evidence.pulled > 4 * evidence.transient)
+    too_much = evidence.settled.any() and 3 * evidence.pulled[unsettled].sum() > evidence.spent
+    return unsettled & too_much & (evidence.pulled >= evidence.pulled[unsettled].max(initial=0) / 2)
+
+
+def settle(evidence: Evidence, candidate: int | None) -> Request | None:
+    """Pull further from an unsettled stream that looks better than the candidate."""
+    suspects = evidence.measured & ~evidence.settled & evidence.available
+    if candidate is not None and evidence.settled[candidate]:
+        suspects &= evidence.value < evidence.value[candidate]
+        suspects &= ~overdrawn(evidence)
+    if not suspects.any():
+        return None
+    index = int(np.where(suspects, evidence.value, np.inf).argmin())
+    samples = max(evidence.unit, int(evidence.pulled[index]) // 2)
+    return supplement(evidence, index, samples)

@@ -1,0 +1,1 @@
+"""Live simulations: starting, pulling from, parking and closing them."""

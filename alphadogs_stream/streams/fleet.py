@@ -1,0 +1,57 @@
+"""All live streams of one call."""
+
+import math
+
+import anyio
+from anyio.abc import TaskGroup
+
+from alphadogs_stream.streams.owner import Delivery, Launch, Order, Owner
+
+
+class Fleet:
+    """Routes orders to streams, and keeps at most `max_live` of them open."""
+
+    def __init__(self, tasks: TaskGroup, max_live: int | None) -> None:
+        self._tasks, self._max_live = tasks, max_live or math.inf
+        self._owners: dict[int, Owner] = {}  # the least recently used first
+        self._post, self._deliveries = anyio.create_memory_object_stream[Delivery](math.inf)
+        self.busy: dict[int, int] = {}  # the samples ordered from each point
+
+    def is_live(self, index: int) -> bool:
+        return index in self._owners
+
+    async def make_room(self) -> None:
+        """Park idle streams until one more fits; first those that can come back unharmed."""
+        while len(self._owners) >= self._max_live:
+            idle = [index for index in self._owners if index not in self.busy]
+            await self.close(min(idle, key=lambda index: not self._owners[index].has_snapshot))
+
+    def open(self, index: int, launch: Launch) -> None:
+        owner = self._owners[index] = Owner(launch, self._post.send_nowait)
+        self._tasks.start_soon(owner.run, name=f"stream at {launch.place}")
+
+    def order(self, order: Order) -> None:
+        owner = self._owners[order.index] = self._owners.pop(order.index)
+        self.busy[order.index] = order.count
+        owner.order(order)
+
+    async def receive(self) -> Delivery:
+        delivery = await self._deliveries.receive()
+        del self.busy[delivery.index]
+        return delivery
+
+    async def close(self, index: int) -> None:
+        self._owners[index].stop()
+        await self._owners[index].finished.wait()
+        del self._owners[index]
+
+    def halt(self) -> None:
+        """Tell every stream to close. The busy ones still deliver."""
+        for owner in self._owners.values():
+            owner.stop()
+
+    async def join(self) -> None:
+        for owner in self._owners.values():
+            await owner.finished.wait()
+        self._post.close()
+        self._deliveries.close()

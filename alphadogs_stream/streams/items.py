@@ -1,0 +1,124 @@
+"""What a stream gives (numbers, blocks, tables, dicts), turned into samples × channels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats
+
+
+class StreamMistake(Exception):
+    """The stream breaks the interface, and would at any point. The cause says how."""
+
+    def __init__(self, kind: type[Exception], message: str) -> None:
+        super().__init__(message)
+        self.kind = kind
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A stream's channels. `names` is empty where they go by index."""
+
+    width: int
+    names: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        if self.names:
+            return f"channels {list(self.names)}"
+        return "1 channel" if self.width == 1 else f"{self.width} channels"
+
+    def arrange(self, samples: Floats, layout: "Layout") -> Floats:
+        """Samples that came in `layout`, with their columns in this one's order."""
+        if layout == self:
+            return samples
+        if not self.names or sorted(self.names) != sorted(layout.names):
+            raise StreamMistake(ValueError, f"changed shape, from {self} to {layout}")
+        return samples[:, [layout.names.index(name) for name in self.names]]
+
+
+_SCALAR = Layout(1)
+
+
+class Batch:
+    """Collects items. Callers append floats to `numbers` themselves: a call costs too much."""
+
+    def __init__(self) -> None:
+        self.numbers: list[float] = []
+        self.layout: Layout | None = None
+        self._parts: list[Floats] = []
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count + len(self.numbers)
+
+    def add(self, item: Any) -> int:
+        """Add a copy of any item, and return the number of samples in it."""
+        if isinstance(item, int | np.integer | np.floating):
+            self.numbers.append(float(item))
+            return 1
+        self.flush()
+        samples, layout = _from_mapping(item) if isinstance(item, Mapping) else _from_array(item)
+        if len(samples):
+            self._append(samples, layout)
+        return len(samples)
+
+    def flush(self) -> None:
+        if self.numbers:
+            samples = np.fromiter(self.numbers, float, len(self.numbers))[:, None]
+            self.numbers.clear()
+            self._append(samples, _SCALAR)
+
+    def samples(self) -> Floats:
+        """All that was flushed."""
+        if len(self._parts) == 1:
+            return self._parts[0]
+        return np.concatenate(self._parts) if self._parts else np.empty((0, 0))
+
+    def _append(self, samples: Floats, layout: Layout) -> None:
+        self.layout = self.layout or layout
+        self._parts.append(self.layout.arrange(samples, layout))
+        self._count += len(samples)
+
+
+def _numbers(item: Any, what: str) -> Floats:
+    try:
+        array = np.asarray(item)
+    except ValueError:
+        raise StreamMistake(ValueError, f"gave {what} with rows of unequal shape") from None
+    if array.dtype.kind not in "biuf":
+        raise StreamMistake(TypeError, f"gave {what} that is not real numbers: {item!r:.80}")
+    if np.ma.is_masked(item):
+        raise StreamMistake(ValueError, f"gave {what} with masked values")
+    return array.astype(float, order="C")
+
+
+def _from_array(item: Any) -> tuple[Floats, Layout]:
+    if isinstance(item, tuple):
+        raise StreamMistake(
+            TypeError,
+            "gave a tuple, which could mean channels or samples: give a dict for channels, "
+            "or an array for a block of samples",
+        )
+    array = _numbers(item, "an item")
+    if array.ndim < 2:
+        return array.reshape(-1, 1), _SCALAR
+    if array.ndim > 2 or (len(array) and not array.shape[1]):
+        raise StreamMistake(ValueError, f"gave shape {array.shape}, not samples × channels")
+    return array, Layout(array.shape[1])
+
+
+def _from_mapping(item: Mapping[Any, Any]) -> tuple[Floats, Layout]:
+    if not item or not all(isinstance(name, str) for name in item):
+        raise StreamMistake(TypeError, f"gave a dict whose keys are not names: {list(item)}")
+    layout = Layout(len(item), tuple(item))
+    if all(isinstance(value, float) for value in item.values()):
+        return np.array([list(item.values())]), layout
+    columns = [np.atleast_1d(_numbers(value, f"channel {name!r}")) for name, value in item.items()]
+    if any(column.shape != (len(columns[0]),) for column in columns):
+        shapes = {name: column.shape for name, column in zip(item, columns, strict=True)}
+        raise StreamMistake(
+            ValueError, f"gave channels that are not 1-D and of equal length: shapes {shapes}"
+        )
+    return np.column_stack(columns), layout

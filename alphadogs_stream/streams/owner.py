@@ -1,0 +1,181 @@
+"""The one task that starts, advances and closes a stream.
+
+An async generator may hold a task group or a cancel scope across its yields. So it is only ever
+touched from this task, and no scope is entered or left here while it lives: there is one scope
+around its whole life, whose deadline moves.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import anyio
+import numpy as np
+
+from alphadogs_stream.streams.items import Batch
+from alphadogs_stream.streams.sources import HAND_IN_SECONDS, Source, resolve, wrap
+
+logger = logging.getLogger("alphadogs_stream")
+
+# When the run ends, a pull in flight gets this long to finish, and a stream this long to close.
+_GRACE_SECONDS = 0.25
+_CLOSE_SECONDS = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Launch:
+    """How to start a stream, or to bring it back from `saved`."""
+
+    start: Callable[[], Any]
+    rng: np.random.Generator
+    saved: dict[str, Any] | None
+    place: str  # for messages
+
+
+@dataclass(frozen=True)
+class Order:
+    index: int
+    count: int
+    snapshot: bool
+    patience: float  # seconds
+
+
+@dataclass(eq=False)
+class Delivery:
+    """The answer to one order. There is always exactly one."""
+
+    index: int
+    batch: Batch = field(default_factory=Batch)
+    seconds: float = 0.0
+    saved: dict[str, Any] | None = None  # the stream's state after these samples
+    ended: bool = False
+    error: BaseException | None = None
+    stage: str = "start"  # where the error came: "start", "pull" or "snapshot"
+
+
+class Owner:
+    def __init__(self, launch: Launch, deliver: Callable[[Delivery], None]) -> None:
+        self._launch, self._deliver = launch, deliver
+        self._post, self._orders = anyio.create_memory_object_stream[Order](1)
+        self._scope = anyio.CancelScope()
+        self._source: Source | None = None
+        self._current: Delivery | None = None
+        self._patience = math.inf
+        self._halted = self._closed = False
+        self.finished = anyio.Event()
+
+    @property
+    def has_snapshot(self) -> bool:
+        return self._source is not None and self._source.has_snapshot
+
+    def order(self, order: Order) -> None:
+        self._post.send_nowait(order)
+
+    def stop(self) -> None:
+        """Deliver what there is of the order in hand, and close the stream."""
+        self._halted = True
+        self._post.close()
+        if self._source:
+            self._source.halted = True
+        self._hurry()
+
+    async def run(self) -> None:
+        with anyio.CancelScope(shield=True), self._orders:
+            error = None
+            with self._scope:
+                error = await self._serve()
+            if error is None and self._scope.cancel_called and not self._halted:
+                error = TimeoutError(f"stalled: nothing came for {self._patience:.3g} seconds")
+            if self._current is not None:
+                self._current.error = error
+                self._hand_in(self._current)
+            with anyio.move_on_after(_CLOSE_SECONDS):
+                await self._close()
+            async for order in self._orders:  # It died while paused.
+                self._hand_in(Delivery(order.index, error=error, ended=not error, stage="pull"))
+        self.finished.set()
+
+    async def _serve(self) -> BaseException | None:
+        """Answer orders until they stop. Return the error that came first, if one did."""
+        error: BaseException | None = None
+        try:
+            try:
+                async for order in self._orders:
+                    await self._answer(order)
+            except anyio.get_cancelled_exc_class() as cancellation:
+                if self._source:
+                    await self._source.unwind(cancellation)
+                raise
+        except anyio.get_cancelled_exc_class():
+            if self._scope.cancel_called:
+                raise
+            error = RuntimeError("the stream was cancelled from within")
+        except BaseException as raised:
+            error = alone(raised)
+        if not self._scope.cancel_called:
+            self._scope.deadline = anyio.current_time() + _CLOSE_SECONDS
+            await self._close()
+        return error
+
+    async def _answer(self, order: Order) -> None:
+        delivery = self._current = Delivery(order.index)
+        self._patience = order.patience
+        if self._source is None and not self._halted:
+            self._allow(order.patience)
+            await self._start()
+        if self._source and not self._halted:
+            delivery.stage, start = "pull", anyio.current_time()
+            self._allow(order.patience + HAND_IN_SECONDS)
+            delivery.ended = not await self._source.fill(delivery.batch, order.count)
+            delivery.seconds = anyio.current_time() - start
+            if order.snapshot and self._source.has_snapshot and not delivery.ended:
+                delivery.stage = "snapshot"
+                self._allow(order.patience)
+                state = await self._source.snapshot()
+                delivery.saved = {"state": state, "rng": self._launch.rng.bit_generator.state}
+        self._scope.deadline = math.inf
+        self._hand_in(delivery)
+
+    async def _start(self) -> None:
+        self._source = wrap(await resolve(self._launch.start()))
+        if saved := self._launch.saved:
+            await self._source.restore(saved["state"])
+            # A snapshot that leaves out the generator must not replay its numbers.
+            self._launch.rng.bit_generator.state = saved["rng"]
+
+    def _allow(self, seconds: float) -> None:
+        self._scope.deadline = anyio.current_time() + seconds
+        if self._halted:
+            self._hurry()
+
+    def _hurry(self) -> None:
+        if self._current is None or self._closed:
+            return
+        if self._source is None or self._source.interruptible:
+            saving = self._current.stage == "snapshot"
+            limit = anyio.current_time() + (_CLOSE_SECONDS if saving else _GRACE_SECONDS)
+            self._scope.deadline = min(self._scope.deadline, limit)
+
+    def _hand_in(self, delivery: Delivery) -> None:
+        self._current = None
+        self._deliver(delivery)
+
+    async def _close(self) -> None:
+        if self._source is None or self._closed:
+            return
+        self._closed = True
+        try:
+            await self._source.close()
+        except (Exception, BaseExceptionGroup) as error:
+            # A task group in a generator wraps the GeneratorExit that closes it.
+            if not isinstance(alone(error), GeneratorExit):
+                logger.warning("closing the stream at %s raised %r", self._launch.place, error)
+
+
+def alone(error: BaseException) -> BaseException:
+    """The error itself, where task groups have wrapped only one."""
+    while isinstance(error, BaseExceptionGroup) and len(error.exceptions) == 1:
+        error = error.exceptions[0]
+    return error

@@ -1,0 +1,176 @@
+"""The three forms of stream behind one interface."""
+
+import contextlib
+import inspect
+import time
+from collections.abc import AsyncIterator, Callable, Iterator
+from typing import Any
+
+import anyio
+import anyio.lowlevel
+
+from alphadogs_stream.streams.items import Batch, StreamMistake
+from alphadogs_stream.streams.threads import Worker, in_thread
+
+# A generator's samples are handed in this often, so that a slow one's are saved as they come.
+HAND_IN_SECONDS = 0.5
+# A fast async generator that never awaits lets the event loop run this often.
+_BREATH_SECONDS = 0.002
+
+
+class Source:
+    """A started stream. All its methods are called from one task."""
+
+    halted = False  # Set from outside: finish the item in hand, and take no more.
+    interruptible = True
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    @property
+    def has_snapshot(self) -> bool:
+        return hasattr(self._stream, "snapshot") and hasattr(self._stream, "restore")
+
+    async def fill(self, batch: Batch, count: int) -> bool:
+        """Add about `count` samples, or fewer if they come slowly. False if the stream ended."""
+        raise NotImplementedError
+
+    async def snapshot(self) -> Any:
+        return await resolve(self._stream.snapshot())
+
+    async def restore(self, state: dict[str, Any]) -> None:
+        await resolve(self._stream.restore(state))
+
+    async def unwind(self, cancellation: BaseException) -> None:
+        """Leave any cancel scope that the stream holds open, before the owner leaves its own."""
+
+    async def close(self) -> None:
+        if hasattr(self._stream, "aclose"):
+            await resolve(self._stream.aclose())
+        elif hasattr(self._stream, "close"):
+            await in_thread(self._stream.close)
+
+
+class _Pulled(Source):
+    async def fill(self, batch: Batch, count: int) -> bool:
+        try:
+            if inspect.iscoroutinefunction(self._stream.pull):
+                item = await self._stream.pull(count)
+            else:
+                item = await resolve(await in_thread(lambda: self._stream.pull(count)))
+        except StopAsyncIteration:
+            return False
+        return item is not None and batch.add(item) > 0
+
+
+class _AsyncGenerator(Source):
+    async def fill(self, batch: Batch, count: int) -> bool:
+        append, start = batch.numbers.append, time.monotonic()
+        stride, last = 1, start
+        while len(batch) < count and not self.halted:
+            # Reading the clock for every item would take longer than a fast stream does.
+            left = min(stride, count - len(batch))
+            async for item in self._stream:
+                if isinstance(item, float):
+                    append(item)
+                    left -= 1
+                else:
+                    left -= batch.add(item) or 1
+                if left <= 0:
+                    break
+            else:
+                return False
+            now = time.monotonic()
+            if now - start > HAND_IN_SECONDS and len(batch):
+                break
+            if now - last < _BREATH_SECONDS / 2:
+                stride *= 2
+            else:
+                stride = stride if now - last < 2 * _BREATH_SECONDS else 1
+                await anyio.lowlevel.checkpoint()
+            last = time.monotonic()
+        return True
+
+    async def unwind(self, cancellation: BaseException) -> None:
+        if getattr(self._stream, "ag_frame", None) is not None:
+            with contextlib.suppress(StopAsyncIteration):
+                await self._stream.athrow(cancellation)
+
+
+class _PlainGenerator(Source):
+    interruptible = False
+    _hand_in = False
+    _abandoned = False
+
+    async def fill(self, batch: Batch, count: int) -> bool:
+        self._hand_in, worker = False, Worker()
+        done, outcome = worker.submit(lambda: self._fill(batch, count))
+        try:
+            with anyio.move_on_after(HAND_IN_SECONDS):
+                await done.wait()
+            self._hand_in = True
+            await done.wait()
+        finally:
+            # A thread cannot be stopped. If a stalled item ever comes, it closes the generator.
+            if not done.is_set():
+                self._abandoned = True
+                worker.submit(getattr(self._stream, "close", lambda: None))
+            worker.close(wait=done.is_set())
+        return outcome.result()
+
+    def _fill(self, batch: Batch, left: int) -> bool:
+        append = batch.numbers.append
+        for item in self._stream:
+            if self._abandoned:
+                break
+            if isinstance(item, float):
+                append(item)
+                left -= 1
+            else:
+                left -= batch.add(item)
+            if left <= 0 or self.halted or (self._hand_in and len(batch)):
+                break
+        else:
+            return False
+        return True
+
+    async def close(self) -> None:
+        if not self._abandoned:
+            await super().close()
+
+
+async def resolve(value: Any) -> Any:
+    """The result of a call that may be plain or async."""
+    return await value if inspect.isawaitable(value) else value
+
+
+def wrap(stream: Any) -> Source:
+    if hasattr(stream, "pull"):
+        if hasattr(stream, "snapshot") != hasattr(stream, "restore"):
+            raise StreamMistake(TypeError, "has only one of snapshot() and restore(): give both")
+        return _Pulled(stream)
+    if isinstance(stream, AsyncIterator):
+        return _AsyncGenerator(stream)
+    if isinstance(stream, Iterator):
+        return _PlainGenerator(stream)
+    raise StreamMistake(
+        TypeError,
+        f"is {stream!r:.80}, but streams(x) must return a generator or an object with pull(n)",
+    )
+
+
+def takes_rng(streams: Callable[..., Any]) -> bool:
+    """Whether `streams` wants a random generator. Raises if it cannot be called with a point."""
+    try:
+        signature = inspect.signature(streams)
+    except ValueError:  # Some compiled callables have no signature.
+        return False
+    wanted = "rng" in signature.parameters
+    try:
+        signature.bind(None, **({"rng": None} if wanted else {}))
+    except TypeError as error:
+        raise TypeError(
+            f"streams must be callable as streams(x) or streams(x, rng=...), but its signature is "
+            f"{signature}: {error}"
+        ) from None
+    return wanted

@@ -1,0 +1,85 @@
+"""Problems whose true objective is known."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import anyio
+import numpy as np
+from scipy.signal import lfilter
+
+from simulators import Lorenz, Parabola, Schwefel
+
+
+@dataclass(frozen=True)
+class Problem:
+    streams: Callable
+    truth: Callable  # its minimum is 0
+    budget: int
+    sigma: float  # what a user who knew would tell
+    transient: int = 0
+
+    @property
+    def told(self):
+        return {"sigma": self.sigma, "transient": self.transient}
+
+
+class Noisy:
+    """truth(x) under AR(1) noise, after a start that is `offset` off and decays over `decay`."""
+
+    def __init__(self, truth, dimension, noise=0.3, phi=0.0, offset=0.0, decay=1.0, fails=None):
+        self.bounds = [(0, 1)] * dimension
+        self.truth, self.noise, self.phi = truth, noise, phi
+        self.offset, self.decay, self.fails = offset, decay, fails
+
+    def __call__(self, x, rng):
+        if self.fails and self.fails(x):
+            raise FloatingPointError("diverged")
+        return _NoisyStream(self, self.truth(x), rng)
+
+
+class _NoisyStream:
+    def __init__(self, model, level, rng):
+        self.model, self.level, self.rng = model, level, rng
+        self.count, self.memory = 0, np.array([model.phi * rng.normal()])
+
+    async def pull(self, n):
+        model = self.model
+        shocks = math.sqrt(1 - model.phi**2) * self.rng.normal(size=n)
+        noise, self.memory = lfilter([1], [1, -model.phi], shocks, zi=self.memory)
+        start = model.offset * np.exp(-np.arange(self.count, self.count + n) / model.decay)
+        self.count += n
+        return self.level + model.noise * noise + start
+
+
+def window(truth, dimension, seed):
+    """`truth` through a slightly different box for each seed, so that no grid is lucky."""
+    rng = np.random.default_rng([seed, 1])
+    low, high = rng.uniform(0, 0.12, dimension), rng.uniform(0.9, 1, dimension)
+    return lambda x: truth(low + (high - low) * x)
+
+
+@functools.cache
+def _lorenz_truth(x):
+    z = anyio.run(Lorenz()(x, np.random.default_rng(0)).pull, 2_020_000)[20_000:]
+    return abs(z.mean() - 23.57) + abs(z.std() - 8.67)
+
+
+def lorenz_truth(x):
+    """From a run of 10⁵ time units, whose own error is about 0.004."""
+    return _lorenz_truth(tuple(x))
+
+
+def _paper(function):
+    return Problem(function, function.truth, 2000, 0.3)
+
+
+PAPER = {
+    "parabola 2-D": _paper(Parabola(2)),
+    "Schwefel 1-D": _paper(Schwefel(1)),
+    "Schwefel 2-D": _paper(Schwefel(2)),
+    "Schwefel 3-D": _paper(Schwefel(3)),
+    # A = 1 for time in Lorenz units, of which a sample takes 0.05; the transient is 13 units.
+    "Lorenz": Problem(Lorenz(), lorenz_truth, 100_000, math.sqrt(20), 260),
+}

@@ -1,0 +1,96 @@
+"""Streams and comparisons that several test files use."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+LINE = [(0, 1)]
+SQUARE = [(0, 1), (0, 1)]
+TOLD = {"sigma": 0.3, "transient": 0}
+ALPHADOGS = [sys.executable, "-m", "alphadogs_stream"]
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+
+
+def bowl(x):
+    return float(5 * np.mean((np.asarray(x) - 0.3) ** 2))
+
+
+def noisy_bowl(x, rng):
+    level = bowl(x)
+    while True:
+        yield level + 0.3 * rng.normal()
+
+
+class Spy:
+    """Noisy bowls that count what is done to them. `hook(stream, n)` runs before each pull."""
+
+    def __init__(self, hook=None, truth=bowl, noise=0.3):
+        self.hook, self.truth, self.noise = hook, truth, noise
+        self.streams = []
+        self.most_open = 0
+
+    def __call__(self, x, rng):
+        self.streams.append(SpiedStream(self, x, rng))
+        self.most_open = max(self.most_open, sum(not stream.closed for stream in self.streams))
+        return self.streams[-1]
+
+    @property
+    def pulled(self):
+        return sum(len(stream.given) for stream in self.streams)
+
+    @property
+    def all_closed(self):
+        return bool(self.streams) and all(stream.closed == 1 for stream in self.streams)
+
+
+class SpiedStream:
+    def __init__(self, spy, x, rng):
+        self.spy, self.x, self.rng = spy, x, rng
+        self.given, self.position, self.closed = [], 0, 0
+
+    async def pull(self, n):
+        if self.spy.hook:
+            await self.spy.hook(self, n)
+        samples = self.spy.truth(self.x) + self.spy.noise * self.rng.normal(size=n)
+        self.given.extend(samples)
+        self.position += n
+        return samples
+
+    def snapshot(self):
+        return {"position": self.position}
+
+    def restore(self, state):
+        self.position = state["position"]
+
+    async def aclose(self):
+        self.closed += 1
+
+
+def bits(result):
+    """All of a result but its message, in a form that compares exactly."""
+    points = [{**vars(point), "x": point.x.tolist()} for point in result.points]
+    steps = [(step.kind, step.x.tolist(), step.n_samples) for step in result.history]
+    return repr((result.x.tolist(), result.fun, result.sigma, result.n_samples, points, steps))
+
+
+def stop_after(steps):
+    return lambda result: len(result.history) >= steps
+
+
+def alphadogs(*arguments, cwd=None):
+    command = [*ALPHADOGS, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True, timeout=240
+    )
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)

@@ -1,0 +1,145 @@
+"""α-DOGS on problems whose answer is known."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from alphadogs_stream import AlphaDOGS, optimize_sync
+from benchmarks.problems import PAPER, Noisy
+from benchmarks.regret import failing
+from simulators import Lorenz, Parabola, Schwefel
+from tests.helpers import LINE, SQUARE, TOLD, bowl
+
+
+@pytest.mark.parametrize(("name", "most"), [("parabola 2-D", 0.012), ("Schwefel 2-D", 0.02)])
+def test_regret_is_small(name, most):
+    problem = PAPER[name]
+    results = [optimize_sync(problem.streams, max_samples=2000, seed=s, **TOLD) for s in range(5)]
+    assert np.median([problem.truth(result.x) for result in results]) < most
+    assert {step.kind for step in results[0].history} == {"identify", "supplement", "refine"}
+
+
+def test_lorenz_is_fitted_with_nothing_told():
+    result = optimize_sync(Lorenz(), max_samples=100_000, seed=0)
+    assert result.params == {"rho": pytest.approx(28.05, abs=0.7), "beta": pytest.approx(2.69, 0.1)}
+    assert abs(result.fun - PAPER["Lorenz"].truth(result.x)) < 3 * result.sigma
+
+
+def test_regret_falls_with_the_budget():
+    def median(budget):
+        results = [optimize_sync(Schwefel(1), max_samples=budget, seed=s, **TOLD) for s in range(7)]
+        return np.median([Schwefel(1).truth(result.x) for result in results])
+
+    assert median(200) > median(20_000) > median(2_000_000)
+
+
+@pytest.mark.parametrize("told", [True, False])
+@pytest.mark.parametrize(
+    ("scale", "shift", "sides"),
+    [(1e6, 0, [1, 1]), (1e-6, 0, [1, 1]), (1, 1e6, [1, 1]), (1, 0, [1e-6, 1e6])],
+)
+def test_units_do_not_change_the_first_steps(scale, shift, sides, told):
+    def steps(scale, shift, sides):
+        streams = Noisy(lambda x: shift + scale * bowl(x / sides), 2, noise=0.3 * scale)
+        options = {"sigma": 0.3 * scale, "transient": 0} if told else {}
+        bounds = [(0, side) for side in sides]
+        result = optimize_sync(streams, bounds, max_samples=300, seed=1, **options)
+        return np.array([step.x / sides for step in result.history])
+
+    assert steps(scale, shift, sides) == pytest.approx(steps(1, 0, [1, 1]))
+
+
+@pytest.mark.parametrize("n", range(1, 7))
+def test_one_to_six_parameters(n):
+    result = optimize_sync(Parabola(n, noise=0.03), max_samples=100 + 70 * n, seed=0)
+    assert result.success
+    assert bowl(result.x) < 0.08  # The best starting point has 0.2.
+
+
+def test_seven_parameters_are_refused_at_once():
+    with pytest.raises(ValueError, match="limited to 6 free parameters, and the bounds have 7"):
+        optimize_sync(Parabola(7), method=AlphaDOGS())
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma": 0, "transient": 0}])
+def test_noise_free_streams(options):
+    result = optimize_sync(Schwefel(1, noise=0), max_samples=300, **options)
+    assert result.x == pytest.approx([0.8419], abs=1e-3)
+    assert (result.fun, result.sigma) == (Schwefel(1).truth(result.x), 0)
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+def test_a_flat_objective_ends_with_no_limit(noise):
+    result = optimize_sync(Noisy(lambda x: 2.0, 1, noise=noise), seed=0)
+    assert "no limit" in result.message
+    assert abs(result.fun - 2) <= 3 * result.sigma
+
+
+@pytest.mark.parametrize("best", [(0.4, 0.7), (0.1, 0.7)])
+def test_an_optimum_on_a_face_or_a_corner(best):
+    streams = Noisy(lambda x: (x[0] - best[0]) ** 2 * 9 + x[0] * (best[0] == 0.1) - x[1], 2, 0.01)
+    result = optimize_sync(streams, [(0.1, 0.7), (0.1, 0.7)], max_samples=400, seed=0)
+    assert result.x[1] == 0.7
+    assert result.x[0] == pytest.approx(best[0], abs=0.04 * (best[0] != 0.1))
+
+
+def test_fixed_parameters_stay_fixed_and_do_not_count_toward_the_limit():
+    bounds = [(0, 1), *[(0.3, 0.3)] * 9]
+    result = optimize_sync(Parabola(10, noise=0.01), bounds, max_samples=500, seed=0)
+    assert all(point.x[1:].tolist() == [0.3] * 9 for point in result.points)
+    assert result.x[0] == pytest.approx(0.3, abs=0.07)
+
+
+def test_with_all_parameters_fixed_one_stream_is_averaged():
+    result = optimize_sync(Parabola(1), [(0.5, 0.5)], tol=0.01, seed=0)
+    assert len(result.points) == 1
+    assert abs(result.fun - 0.2) < 3 * result.sigma <= 0.03
+
+
+def test_the_published_constants():
+    method = AlphaDOGS.published()
+    assert (method.alpha, method.K, method.level, method.beta, method.gamma) == (
+        0.5,
+        0.5,
+        3,
+        4,
+        100,
+    )
+    result = optimize_sync(Parabola(2), method=method, max_samples=200, seed=0, **TOLD)
+    assert {tuple(step.x) for step in result.history[:4]} == set(itertools.product((0, 1), (0, 1)))
+    assert {step.n_samples for step in result.history if step.kind != "refine"} == {1}
+    refinements = sum(step.kind == "refine" for step in result.history)
+    best = min(result.points, key=lambda point: point.fun + (1 + refinements) / 2 * point.sigma)
+    assert result.x.tolist() == best.x.tolist()
+
+
+def test_pull_sizes_can_be_chosen():
+    method = AlphaDOGS.published(initial=7, supplement=5)
+    result = optimize_sync(Parabola(1), method=method, max_samples=300, sigma=0.3, transient=10)
+    sizes = {(step.kind, step.n_samples) for step in result.history[:-1] if step.n_samples}
+    assert sizes == {("identify", 17), ("supplement", 5)}
+
+
+@pytest.mark.parametrize("region", ["far side", "near side", "all corners"])
+def test_a_third_of_the_box_may_fail(region):
+    assert np.median([failing(region, seed)[0] for seed in range(3)]) < 0.02
+
+
+def test_an_optimum_on_the_edge_of_a_failing_region_is_found():
+    streams = Noisy(lambda x: -x[0], 1, noise=0.01, fails=lambda x: x[0] > 0.6)
+    result = optimize_sync(streams, LINE, max_samples=1000, seed=0)
+    assert 0.58 < result.x[0] <= 0.6
+
+
+def test_a_sound_island_inside_a_failing_region_is_found():
+    streams = Noisy(lambda x: -x[0], 1, 0.01, fails=lambda x: x[0] > 0.4 and abs(x[0] - 0.8) > 0.06)
+    assert optimize_sync(streams, LINE, max_samples=1000, seed=0).x[0] > 0.8
+
+
+def test_the_search_learns_to_avoid_failures():
+    streams = Noisy(bowl, 2, fails=lambda x: x[0] > 2 / 3)
+    result = optimize_sync(streams, SQUARE, max_samples=2000, seed=0)
+    failed = [point for point in result.points if point.status == "failed"]
+    assert 2 <= len(failed) < len(result.points) / 5
+    assert all(np.isnan(point.fun) and "diverged" in point.error for point in failed)
