@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 
 
@@ -31,3 +32,7 @@ def row(*cells):
 def header(*cells):
     row(*cells)
     row(*["---"] * len(cells))
+
+
+def seconds(function, repeats=3):
+    return min(timeit.repeat(function, number=1, repeat=repeats))

@@ -128,5 +128,11 @@ def _share_of_variance(reflections: Floats, length: int) -> tuple[float, float]:
             spectrum *= (1 + reflection) / (1 - reflection)
         correlation[lag] = value if abs(value) > 1e-30 else 0.0  # Subnormals are slow.
         total += 2 * (1 - lag / length) * value
+    share = max(total / length, 1e-15)
     # The delta method on the log of the spectrum at zero frequency gives the degrees of freedom.
-    return max(total / length, 1e-15), (length - 1) / (1 + 2 * spectrum * inverse_spectra)
+    dof = (length - 1) / (1 + 2 * spectrum * inverse_spectra)
+    # But most of an oscillation's error is from its unfinished cycle, which is known better.
+    of_cycles = min(dof * (share * length / spectrum) ** 2, length / (1 + 2 * order), 1 / share - 1)
+    # And a series that is worth dozens of independent samples is not short, whatever its residue.
+    of_length = min(8.0, (1 / share - 1) / 8)
+    return share, min(max(dof, of_cycles, of_length), length - 1.0)

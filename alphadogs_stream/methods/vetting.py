@@ -38,10 +38,11 @@ def close(evidence: Evidence, candidate: int | None) -> Request | None:
 
 
 def overdrawn(evidence: Evidence) -> Mask:
-    """Some streams never settle. Together they may take a third of the effort, and then wait."""
+    """Some streams never settle. The longest may take a share of the effort, and then wait."""
     unsettled = evidence.measured & ~evidence.settled & (evidence.pulled > 4 * evidence.transient)
-    too_much = evidence.settled.any() and 3 * evidence.pulled[unsettled].sum() > evidence.spent
-    return unsettled & too_much & (evidence.pulled >= evidence.pulled[unsettled].max(initial=0) / 2)
+    longest: Mask = unsettled & (2 * evidence.pulled >= evidence.pulled[unsettled].max(initial=0))
+    share = 1 / 3 if evidence.settled.any() else 2 / 3
+    return longest & bool(evidence.pulled[longest].sum() > share * evidence.spent)
 
 
 def settle(evidence: Evidence, candidate: int | None) -> Request | None:
@@ -49,7 +50,7 @@ def settle(evidence: Evidence, candidate: int | None) -> Request | None:
     suspects = evidence.measured & ~evidence.settled & evidence.available
     if candidate is not None and evidence.settled[candidate]:
         suspects &= evidence.value < evidence.value[candidate]
-        suspects &= ~overdrawn(evidence)
+    suspects &= ~overdrawn(evidence)
     if not suspects.any():
         return None
     index = int(np.where(suspects, evidence.value, np.inf).argmin())
