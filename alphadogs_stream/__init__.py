@@ -3,6 +3,17 @@
 from alphadogs_stream.api import load, optimize, optimize_sync
 from alphadogs_stream.averaging.series import average
 from alphadogs_stream.methods.constants import AlphaDOGS
+from alphadogs_stream.readers.series import read_series
 from alphadogs_stream.result import Result
+from alphadogs_stream.solvers.external import ExternalSolver
 
-__all__ = ["AlphaDOGS", "Result", "average", "load", "optimize", "optimize_sync"]
+__all__ = [
+    "AlphaDOGS",
+    "ExternalSolver",
+    "Result",
+    "average",
+    "load",
+    "optimize",
+    "optimize_sync",
+    "read_series",
+]

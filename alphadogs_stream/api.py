@@ -18,12 +18,13 @@ from alphadogs_stream.controller.settings import as_folder, check
 from alphadogs_stream.methods.constants import AlphaDOGS
 from alphadogs_stream.progress import watcher
 from alphadogs_stream.result import Result
+from alphadogs_stream.solvers.external import ExternalSolver
 
 P = ParamSpec("P")
 
 
 async def optimize(
-    streams: Callable[..., Any],
+    streams: Callable[..., Any] | ExternalSolver,
     bounds: Any = None,
     *,
     objective: Callable[[Stats], float] | None = None,

@@ -1,7 +1,7 @@
 """Array types and the compiler shared by all layers."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -12,6 +12,25 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+class Timed(np.ndarray[Any, np.dtype[np.float64]]):
+    """A series whose time step varies. `steps` follows it through slices and arithmetic."""
+
+    steps: Floats | None = None
+
+    def __array_finalize__(self, source: Any) -> None:
+        if isinstance(source, Timed) and source.shape == self.shape:
+            self.steps = source.steps
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if array.ndim == 0 else super().__array_wrap__(array, context)
+
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        if isinstance(part, Timed) and self.steps is not None:
+            part.steps = self.steps[key]
+        return part
 
 
 def compiled(function: _Function) -> _Function:

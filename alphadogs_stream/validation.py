@@ -1,7 +1,9 @@
 """Checks on single arguments, with messages that name them."""
 
+import difflib
 import math
 import operator
+from collections.abc import Iterable
 from numbers import Real
 
 
@@ -27,6 +29,13 @@ def positive_number(name: str, value: object, *, or_zero: bool = False) -> float
     if number < 0 or (number == 0 and not or_zero):
         raise ValueError(f"{name} must be {'0 or more' if or_zero else 'positive'}, not {value!r}")
     return number
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the likeliest right one, if any is close."""
+    folded = {each.casefold(): each for each in known}
+    close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
+    return f"; did you mean {folded[close[0]]!r}?" if close else ""
 
 
 def is_auto(name: str, value: object) -> bool:

@@ -12,24 +12,25 @@ CAPACITY = 2048
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """A count of samples, and each channel's mean and sum of squared deviations."""
+    """Samples and their total weight, and each channel's mean and sum of squared deviations."""
 
     count: int
+    weight: float
     mean: Floats
     squares: Floats
 
     @property
     def var(self) -> Floats:
-        return self.squares / max(self.count - 1, 1)
+        return self.squares / self.weight * (self.count / max(self.count - 1, 1))
 
     def __add__(self, other: "Moments") -> "Moments":
         if not (self.count and other.count):
             return self if self.count else other
-        count = self.count + other.count
+        weight = self.weight + other.weight
         shift = other.mean - self.mean
-        between = shift**2 * (self.count * other.count / count)
-        mean = self.mean + shift * (other.count / count)
-        return Moments(count, mean, self.squares + other.squares + between)
+        squares = self.squares + other.squares + shift**2 * (self.weight * other.weight / weight)
+        mean = self.mean + shift * (other.weight / weight)
+        return Moments(self.count + other.count, weight, mean, squares)
 
 
 class Blocks:
@@ -42,8 +43,10 @@ class Blocks:
         self.count = 0
         self.size = 1
         self._closed = np.zeros((CAPACITY, 2, channels))
-        # The unfinished block: its first sample, and the sums of (x - first) and (x - first)².
-        self._open = np.zeros((3, channels))
+        self._weights = np.zeros(CAPACITY)
+        # The unfinished block: its first sample, the sums of (x - first) and of its square, and
+        # its weight.
+        self._open = np.zeros((4, channels))
 
     def __len__(self) -> int:
         """The number of finished blocks."""
@@ -53,72 +56,95 @@ class Blocks:
     def means(self) -> Floats:
         return self._closed[: len(self), 0]
 
-    def add(self, samples: Floats) -> None:
-        """Append samples × channels."""
+    @property
+    def weights(self) -> Floats:
+        return self._weights[: len(self)]
+
+    def add(self, samples: Floats, weights: Floats | None = None) -> None:
+        """Append samples × channels. `weights` are their time steps, where those vary."""
+        weights = np.empty(0) if weights is None else np.array(weights)
         while len(samples):
             room = CAPACITY * self.size - self.count
-            part, samples = np.require(samples[:room], float, ["C", "W"]), samples[room:]
-            _accumulate(part, self._closed, self._open, self.count, self.size)
-            self.count += len(part)
+            part = np.require(samples[:room], float, ["C", "W"])
+            state = (self._closed, self._weights, self._open)
+            _accumulate(part, weights[:room], *state, self.count, self.size)
+            samples, weights, self.count = samples[room:], weights[room:], self.count + len(part)
             if len(self) == CAPACITY:
                 self._merge()
 
     def moments(self, start: int = 0, stop: int | None = None) -> Moments:
         """Of the blocks `start:stop`; with no `stop`, the unfinished block counts too."""
         means, squares = self._closed[: len(self)][start:stop].transpose(1, 0, 2)
-        total = Moments(0, self._open[0], self._open[0])
+        first, linear, square, weight = self._open
+        total = Moments(0, 0.0, first, first)
         if len(means):
-            mean = means[-1] + (means - means[-1]).mean(axis=0)
-            between = self.size * ((means - mean) ** 2).sum(axis=0)
-            total = Moments(len(means) * self.size, mean, squares.sum(axis=0) + between)
+            weights = self.weights[start:stop]
+            mean = means[-1] + weights @ (means - means[-1]) / weights.sum()
+            squared = squares.sum(axis=0) + weights @ (means - mean) ** 2
+            total = Moments(len(means) * self.size, float(weights.sum()), mean, squared)
         rest = self.count % self.size
         if rest and stop is None:
-            first, linear, square = self._open
-            total += Moments(rest, first + linear / rest, np.maximum(square - linear**2 / rest, 0))
+            squared = np.maximum(square - linear**2 / weight, 0)
+            total += Moments(rest, float(weight[0]), first + linear / weight, squared)
         return total
 
     def spreads(self, centre: Floats) -> Floats:
         """Each block's mean squared distance from `centre`: the series behind a variance."""
-        return self._closed[: len(self), 1] / self.size + (self.means - centre) ** 2
+        return self._closed[: len(self), 1] / self.weights[:, None] + (self.means - centre) ** 2
 
     def changes_since(self, count: int) -> dict[str, Any]:
         """What `apply` needs to bring a copy that holds `count` samples up to date."""
+        new = slice(count // self.size, len(self))
+        weights = self._weights[new]
         return {
             "count": self.count,
-            "closed": self._closed[count // self.size : len(self)].copy(),
+            "closed": self._closed[new].copy(),
+            "weights": None if (weights == self.size).all() else weights.copy(),
             "open": self._open.copy(),
         }
 
     def apply(self, changes: dict[str, Any]) -> None:
+        start = len(self)
         while changes["count"] >= CAPACITY * self.size:
             self._merge()
-        start, self.count = len(self), changes["count"]
-        self._closed[start : len(self)] = changes["closed"]
-        self._open[:] = changes["open"]
+            start //= 2
+        self.count = changes["count"]
+        new = slice(start, len(self))
+        self._closed[new], self._open[:] = changes["closed"], changes["open"]
+        self._weights[new] = self.size if changes["weights"] is None else changes["weights"]
 
     def _merge(self) -> None:
         left, right = self._closed[0::2], self._closed[1::2]
+        weights = self._weights[0::2] + self._weights[1::2]
         with np.errstate(over="ignore", invalid="ignore"):
+            share = (self._weights[1::2] / weights)[:, None]
             shift = right[:, 0] - left[:, 0]
-            squares = left[:, 1] + right[:, 1] + shift**2 * (self.size / 2)
-            self._closed[: CAPACITY // 2] = np.stack([left[:, 0] + shift / 2, squares], axis=1)
+            squares = left[:, 1] + right[:, 1] + shift**2 * share * self._weights[0::2, None]
+            self._closed[: CAPACITY // 2] = np.stack([left[:, 0] + shift * share, squares], axis=1)
+        self._weights[: CAPACITY // 2] = weights
         self.size *= 2
 
 
 @compiled
-def _accumulate(samples: Floats, closed: Floats, open_: Floats, count: int, size: int) -> None:
+def _accumulate(
+    samples: Floats, weights: Floats, closed: Floats, totals: Floats, open_: Floats,
+    count: int, size: int,
+) -> None:  # fmt: skip
     for c in range(samples.shape[1]):
         block, filled = count // size, count % size
-        first, linear, square = open_[0, c], open_[1, c], open_[2, c]
+        first, linear, square, total = open_[0, c], open_[1, c], open_[2, c], open_[3, c]
         for i in range(len(samples)):
             if filled == 0:
-                first, linear, square = samples[i, c], 0.0, 0.0
+                first, linear, square, total = samples[i, c], 0.0, 0.0, 0.0
+            weight = weights[i] if len(weights) else 1.0
             shifted = samples[i, c] - first
-            linear += shifted
-            square += shifted * shifted
+            linear += weight * shifted
+            square += weight * shifted * shifted
+            total += weight
             filled += 1
             if filled == size:
-                closed[block, 0, c] = first + linear / size
-                closed[block, 1, c] = max(square - linear * linear / size, 0.0)
+                closed[block, 0, c] = first + linear / total
+                closed[block, 1, c] = max(square - linear * linear / total, 0.0)
+                totals[block] = total
                 block, filled = block + 1, 0
-        open_[0, c], open_[1, c], open_[2, c] = first, linear, square
+        open_[0, c], open_[1, c], open_[2, c], open_[3, c] = first, linear, square, total

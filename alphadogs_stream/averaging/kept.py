@@ -47,7 +47,15 @@ class Kept:
     def __init__(self, blocks: Blocks, cut: int, statistics: Statistics) -> None:
         start = min(-(-cut // blocks.size), len(blocks) - 1)
         self.moments = blocks.moments(start)
-        self.series = statistics.series(blocks, self.moments.mean)[start:]
+        series, weights = (
+            statistics.series(blocks, self.moments.mean)[start:],
+            blocks.weights[start:],
+        )
+        series = series - series[-1]
+        # Each block's pull on the statistics: its distance from them, times its share of the time.
+        self.series = (series - weights @ series / weights.sum()) * (weights / weights.mean())[
+            :, None
+        ]
         self._unfinished = np.zeros(self.series.shape[1])
         if blocks.count % blocks.size:
             finished = blocks.moments(start, len(blocks))
@@ -55,6 +63,6 @@ class Kept:
 
     def error(self, weights: Floats) -> MeanError:
         """The standard error of a weighted sum of the statistics, with all their correlations."""
-        sigma, dof = mean_error((self.series - self.series[-1]) @ weights)
+        sigma, dof = mean_error(self.series @ weights)
         # The unfinished block is not in the model, and can be all the error of a periodic series.
         return MeanError(math.hypot(sigma, self._unfinished @ weights), dof)

@@ -51,7 +51,7 @@ def rough_covariance(kept: Kept, sigmas: Floats) -> Floats:
         return np.diag(sigmas**2)
     length = max(1, len(kept.series) // _BATCHES)
     whole = len(kept.series) // length * length
-    batches = (kept.series - kept.series[-1])[-whole:].reshape(-1, length, len(sigmas)).mean(axis=1)
+    batches = kept.series[-whole:].reshape(-1, length, len(sigmas)).mean(axis=1)
     batches -= batches.mean(axis=0)
     norms = np.linalg.norm(batches, axis=0)
     batches /= np.where(norms > 0, norms, 1.0)

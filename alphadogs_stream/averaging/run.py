@@ -22,10 +22,11 @@ class Run:
         self.head: Floats = np.empty((0, channels))
         self._told = told_transient
 
-    def add(self, samples: Floats) -> dict[str, Any]:
+    def add(self, samples: Floats, weights: Floats | None = None) -> dict[str, Any]:
         """Append samples × channels, and return the change in the form that `apply` takes."""
         before, opening = self.blocks.count, samples[: _HEAD - len(self.head)].copy()
-        self.blocks.add(samples[max(0, self._told - self.count) :])
+        kept = slice(max(0, self._told - self.count), None)
+        self.blocks.add(samples[kept], None if weights is None else weights[kept])
         self.head = np.vstack([self.head, opening])
         self.count += len(samples)
         return {"count": self.count, "head": opening, "blocks": self.blocks.changes_since(before)}

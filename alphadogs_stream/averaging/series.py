@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from alphadogs_stream.arrays import Timed
 from alphadogs_stream.averaging.autoregression import student_factor
 from alphadogs_stream.averaging.blocks import Blocks
 from alphadogs_stream.averaging.kept import Kept, Statistics, settle
@@ -53,7 +54,8 @@ def average(series: ArrayLike, transient: int | Literal["auto"] = "auto") -> Ave
         raise ValueError(f"transient={told} leaves none of the {len(samples)} samples")
 
     blocks = Blocks(1)
-    blocks.add(samples[skipped:, None])
+    steps = series.steps if isinstance(series, Timed) else None
+    blocks.add(samples[skipped:, None], None if steps is None else steps[skipped:])
     statistics = Statistics(means=(0,), variances=())
     with np.errstate(over="ignore", invalid="ignore"):  # Only the unused variance can overflow.
         cut, flag = settle(blocks, statistics, may_cut=told is None)

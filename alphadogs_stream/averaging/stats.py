@@ -11,6 +11,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.blocks import Moments
 from alphadogs_stream.averaging.kept import Statistics
+from alphadogs_stream.validation import nearest
 
 
 class PerChannel(NDArrayOperatorsMixin):
@@ -33,6 +34,7 @@ class PerChannel(NDArrayOperatorsMixin):
         known = list(self._names or range(count))
         raise ValueError(
             f"the objective asks for channel {channel!r}, but the stream's channels are {known}"
+            + nearest(str(channel), self._names)
         )
 
     def __len__(self) -> int:

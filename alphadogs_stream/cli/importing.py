@@ -1,11 +1,12 @@
 """`module:name`, turned into the `streams` of a run."""
 
-import difflib
 import importlib
 import inspect
 import sys
 from pathlib import Path
 from typing import Any
+
+from alphadogs_stream.validation import nearest
 
 
 def import_streams(spec: str) -> Any:
@@ -21,9 +22,7 @@ def import_streams(spec: str) -> Any:
         raise ValueError(f"cannot import {module!r}: {type(error).__name__}: {error}") from error
     for part in name.split("."):
         if not hasattr(found, part):
-            near = difflib.get_close_matches(part, dir(found), n=1)
-            hint = f"; did you mean {near[0]!r}?" if near else ""
-            raise ValueError(f"{module!r} has no {name!r}{hint}")
+            raise ValueError(f"{module!r} has no {name!r}{nearest(part, dir(found))}")
         found = getattr(found, part)
     return found() if _is_factory(found) else found
 

@@ -1,6 +1,7 @@
 """The commands, their options, and the exit status."""
 
 import argparse
+import re
 import sys
 import traceback
 from collections.abc import Sequence
@@ -8,9 +9,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from alphadogs_stream.api import load
+from alphadogs_stream.averaging.series import average
 from alphadogs_stream.checkpoint import store
 from alphadogs_stream.cli import output
+from alphadogs_stream.cli.check import check
 from alphadogs_stream.cli.run import run
+from alphadogs_stream.progress import format_value
+from alphadogs_stream.readers.series import read_series
 
 FAILED_RUN, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -34,6 +39,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _status(arguments: argparse.Namespace) -> int:
     output.show(load(arguments.directory), as_json=arguments.json)
+    return 0
+
+
+def _average(arguments: argparse.Namespace) -> int:
+    series = read_series(arguments.path, arguments.column)
+    result = average(series, arguments.transient)
+    if arguments.json:
+        output.print_json({**vars(result), "n_samples": len(series)})
+    else:
+        print(f"mean: {format_value(result.mean, result.sigma)}")
+        print(f"from {len(series)} rows, of which the first {result.n_discarded} were discarded")
+        if result.flag:
+            warning = "" if result.flag == "constant" else ": do not trust the error bar"
+            print(f"The series is {result.flag}{warning}.")
     return 0
 
 
@@ -73,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     running = command("run", run, "Run a study, or continue one.")
-    running.add_argument("study", help="module:name, such as simulators:Lorenz")
+    running.add_argument("study", help="a study.toml, or module:name such as simulators:Lorenz")
     for option, kind, name, text in (
         ("--max-samples", _count, "N", "budget over all streams, transients included"),
         ("--max-seconds", float, "S", "wall-clock limit of this call"),
@@ -88,10 +107,29 @@ def _parser() -> argparse.ArgumentParser:
         running.add_argument(option, type=kind, metavar=name, help=text)
     running.add_argument("--traceback", action="store_true", help="show where an error arose")
 
+    checking = command("check", check, "Run one point of a study briefly, and show its columns.")
+    checking.add_argument("study", type=Path, help="a study.toml")
+
+    averaging = command("average", _average, "Average one column of a solver's output.")
+    averaging.add_argument("path", type=Path, help="a file, or a folder of OpenFOAM's")
+    averaging.add_argument(
+        "--column",
+        type=lambda text: int(text) if re.fullmatch(r"-?[0-9]+", text) else text,
+        metavar="NAME",
+        help="a name, or a number from 0",
+    )
+    averaging.add_argument(
+        "--transient",
+        type=lambda text: text if text == "auto" else _count(text),
+        default="auto",
+        metavar="N",
+        help="rows to discard; by default they are found",
+    )
+
     status = command("status", _status, "Show the result so far in a checkpoint.")
     status.add_argument("directory", type=Path)
     recover = command("recover", _recover, "Cut a damaged checkpoint back to its sound part.")
     recover.add_argument("directory", type=Path)
-    for printing in (running, status):
+    for printing in (running, averaging, status):
         printing.add_argument("--json", action="store_true", help="print one JSON object")
     return parser

@@ -5,6 +5,7 @@ import asyncio
 import shlex
 import signal
 import sys
+from pathlib import Path
 from typing import Any
 
 from alphadogs_stream.cli import output
@@ -13,6 +14,7 @@ from alphadogs_stream.controller.loop import Controller
 from alphadogs_stream.controller.settings import Settings, check
 from alphadogs_stream.progress import watcher
 from alphadogs_stream.result import Result
+from alphadogs_stream.studies.file import read_study
 
 _OPTIONS = (
     "max_samples", "max_seconds", "tol", "target", "seed", "workers", "max_live", "stall_seconds",
@@ -24,7 +26,10 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 def run(arguments: argparse.Namespace) -> int:
     given = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
     with output.stdout_to_stderr(enabled=arguments.json):
-        settings = check(import_streams(arguments.study), **given)
+        if ":" in arguments.study and not arguments.study.lower().endswith(".toml"):
+            settings = check(import_streams(arguments.study), **given)
+        else:
+            settings = read_study(Path(arguments.study), given)
         result, received = asyncio.run(_until_signal(settings))
     output.show(result, as_json=arguments.json)
     if not received:

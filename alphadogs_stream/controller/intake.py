@@ -9,8 +9,8 @@ from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.checkpoint import codec
 from alphadogs_stream.controller.recorder import Recorder
-from alphadogs_stream.controller.settings import Settings
-from alphadogs_stream.streams.items import Layout, StreamMistake
+from alphadogs_stream.controller.settings import Adoption, Settings
+from alphadogs_stream.streams.items import Layout, RestartFailed, StreamMistake
 from alphadogs_stream.streams.owner import Delivery, Launch
 
 logger = logging.getLogger("alphadogs_stream")
@@ -30,32 +30,38 @@ class Intake:
 
     def launch(self, index: int) -> Launch:
         site, settings = self._ledger.sites[index], self._settings
-        saved = self._recorder.fetch(index)
+        adopted = self._adopted(index)
+        # An adopted stream's snapshot means nothing to a stream that we start.
+        saved = self._recorder.fetch(index) if adopted or not site.adopted else None
         self._launched[index] = saved is None
         # Each run has numbers of its own, so a new one never replays an old one's.
         run = site.starts if saved is None else site.starts - 1
         seed = np.random.SeedSequence(self._ledger.seed, spawn_key=(index, run))
         rng = np.random.default_rng(seed)
         extra = {"rng": rng} if settings.takes_rng else {}
-        place = self._ledger.box.describe(site.x)
-        return Launch(lambda: settings.streams(site.x.copy(), **extra), rng, saved, place)
+
+        def start() -> object:
+            return adopted.stream if adopted else settings.streams(site.x.copy(), **extra)
+
+        return Launch(start, rng, saved, self._place(index), adopted is not None)
 
     def enter(self, delivery: Delivery, *, transient: int, stopping: bool) -> None:
         """Record a delivery, or raise and record nothing. `transient` is what a new run needs."""
-        index, error = delivery.index, delivery.error
+        index, batch = delivery.index, delivery.batch
         site = self._ledger.sites[index]
-        samples = self._checked_samples(delivery)
-        if stopping and error is not None:
+        if stopping and _is_failure(delivery.error) and delivery.stage != "snapshot":
             # The signal that stops us may have reached the simulation too. That is no failure.
-            error = delivery.error = None
+            delivery.error = None
+        samples, error = self._checked_samples(delivery), delivery.error
         if not len(samples) and error is None and not delivery.ended:
             return
         saved = self._recorder.keep(index, self._frozen_snapshot(delivery))
 
         new_run = bool(len(samples)) and self._launched.get(index, False)
-        reopened = index in self._launched and site.pulled > 0
+        lost_contact = self._lost_contact(delivery)
         self._launched.pop(index, None)
-        owed = site.owed - len(samples) + (transient if new_run and reopened else 0)
+        owed = site.owed - (0 if batch.free else len(samples))
+        owed += transient if new_run and site.pulled else 0
         status, reason = ("ended" if delivery.ended else "ok"), None
         if not np.isfinite(samples).all():
             error = ValueError(self._describe_bad_value(samples, site.pulled))
@@ -63,9 +69,10 @@ class Intake:
             status, reason = "ended", _REPLAYED
         elif len(samples):
             run = len(site.runs) - (not new_run)
-            self._recorder.stage(self._ledger.add_samples(index, run, samples))
-        if error is not None:
-            lost_contact = reopened and not len(samples) and _never_ran(delivery, site.saved)
+            self._recorder.stage(self._ledger.add_samples(index, run, samples, batch.weights))
+        if isinstance(error, RestartFailed):
+            logger.warning("the stream at %s starts anew: %s", self._place(index), error)
+        elif error is not None:
             status, reason = "ended" if lost_contact else "failed", _describe(error)
             self.first_error = self.first_error or error
             logger.info("the stream at %s failed: %s", self._place(index), reason)
@@ -74,8 +81,10 @@ class Intake:
                 "type": "pull",
                 "point": index,
                 "count": len(samples),
+                "free": batch.free,
                 "seconds": delivery.seconds,
                 "starts": site.starts + new_run,
+                "adopted": self._adopted(index) is not None,
                 "owed": max(owed, 0) if status == "ok" else 0,
                 "status": status,
                 "error": reason,
@@ -83,13 +92,23 @@ class Intake:
             }
         )
 
+    def _adopted(self, index: int) -> Adoption | None:
+        site = self._ledger.sites[index]
+        given = (each for each in self._settings.adopt if np.array_equal(each.x, site.x))
+        return next(given, None) if site.adopted else None
+
+    def _lost_contact(self, delivery: Delivery) -> bool:
+        """Whether a reopened stream broke in starting, which says nothing against its samples."""
+        index = delivery.index
+        reopened = index in self._launched and self._ledger.sites[index].pulled > 0
+        starting = reopened and (delivery.stage == "start" or self._launched[index])
+        return starting and not len(delivery.batch)
+
     def _checked_samples(self, delivery: Delivery) -> Floats:
         """The samples in the study's column order. Raises for what is not the point's own fault."""
         error, batch, place = delivery.error, delivery.batch, self._place(delivery.index)
-        if error is not None and not isinstance(error, Exception | SystemExit | BaseExceptionGroup):
-            raise error
         try:
-            if isinstance(error, StreamMistake):
+            if error is not None and not _is_failure(error):
                 raise error
             batch.flush()
             if error is not None:
@@ -101,12 +120,10 @@ class Intake:
             raise mistake.kind(f"the stream at {place} {mistake}") from None
 
     def _check_failure(self, delivery: Delivery, error: BaseException) -> None:
-        index, place = delivery.index, self._place(delivery.index)
-        site = self._ledger.sites[index]
+        place = self._place(delivery.index)
         if delivery.stage == "snapshot":
             raise RuntimeError(f"snapshot() failed at {place}: {_describe(error)}") from error
-        reopened = index in self._launched and site.pulled > 0 and not len(delivery.batch)
-        if reopened and self._settings.checkpoint and _never_ran(delivery, site.saved):
+        if self._settings.checkpoint and self._lost_contact(delivery):
             raise RuntimeError(
                 f"the stream at {place} ran before, but cannot be continued: {_describe(error)}. "
                 "The checkpoint keeps its samples: mend the cause and repeat the call"
@@ -155,9 +172,10 @@ class Intake:
         return self._ledger.box.describe(self._ledger.sites[index].x)
 
 
-def _never_ran(delivery: Delivery, saved: object) -> bool:
-    """Whether a reopened stream broke in starting, which says nothing against its old samples."""
-    return delivery.stage == "start" or saved is None
+def _is_failure(error: BaseException | None) -> bool:
+    """Whether this is what a simulation may do, unlike a mistake in its code or a Ctrl-C."""
+    raised = isinstance(error, Exception | SystemExit | BaseExceptionGroup)
+    return raised and not isinstance(error, StreamMistake)
 
 
 def _describe(error: BaseException) -> str:

@@ -26,6 +26,7 @@ class Site:
 
     x: Floats
     unit: Floats  # x in the unit box
+    adopted: bool  # its stream was handed to the study
     runs: list[Run] = field(default_factory=list)
     starts: int = 0  # runs that gave samples, whether or not those could be used
     pulled: int = 0
@@ -55,7 +56,8 @@ class Ledger:
         self.layout: Layout | None = None
         self.sites: list[Site] = []
         self.history: list[Step] = []
-        self.spent = 0
+        self.spent = 0  # of the budget
+        self.inherited = 0  # samples that adopted streams had already
         self.method_state: dict[str, Any] | None = None
         self.sigma: float | None = None
         self.candidate: int | None = None
@@ -91,9 +93,9 @@ class Ledger:
             case unknown:
                 raise ValueError(f"the checkpoint holds an event of unknown type {unknown!r}")
 
-    def add_samples(self, index: int, run: int, samples: Floats) -> Event:
+    def add_samples(self, index: int, run: int, samples: Floats, weights: Floats | None) -> Event:
         """Add to a run, or begin the next. The event that comes back is already applied."""
-        change = self._run(index, run).add(samples)
+        change = self._run(index, run).add(samples, weights)
         return {"type": "samples", "point": index, "run": run, **change}
 
     def points(self) -> Floats:
@@ -115,7 +117,7 @@ class Ledger:
         x = np.array(event["x"], dtype=float)
         x.flags.writeable = False  # Every result shares it.
         if event["kind"] == "identify":
-            self.sites.append(Site(x, np.array(event["unit"], dtype=float)))
+            self.sites.append(Site(x, np.array(event["unit"], dtype=float), event["adopted"]))
         if event["kind"] != "refine":
             site = self.sites[event["point"]]
             site.step, site.owed = len(self.history), event["owed"]
@@ -127,7 +129,9 @@ class Ledger:
         site.pulled += count
         site.seconds += event["seconds"]
         site.status, site.error, site.saved = event["status"], event["error"], event["saved"]
-        site.starts, site.owed = event["starts"], event["owed"]
+        site.starts, site.owed, site.adopted = event["starts"], event["owed"], event["adopted"]
         step = self.history[site.step]
         self.history[site.step] = replace(step, n_samples=step.n_samples + count)
-        self.spent, self.message = self.spent + count, None
+        self.inherited += count if event["free"] else 0
+        self.spent += 0 if event["free"] else count
+        self.message = None

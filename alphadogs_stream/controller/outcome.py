@@ -33,7 +33,7 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
         sigma=sigma,
         success=best is not None and bool(pool.settled[best]),
         message=" ".join([ledger.message or UNFINISHED, *_remarks(ledger, points, best)]),
-        n_samples=ledger.spent,
+        n_samples=ledger.spent + ledger.inherited,
         points=points,
         history=list(ledger.history),
     )

@@ -8,6 +8,7 @@ from alphadogs_stream.checkpoint.journal import Event
 from alphadogs_stream.checkpoint.store import Store
 from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.space import grid
 
 
 class Recorder:
@@ -27,7 +28,7 @@ class Recorder:
         if self._store is None:
             return None
         ledger = Ledger.replay(self._store.events())
-        if ledger is None or ledger.abandoned or not ledger.spent:
+        if ledger is None or ledger.abandoned or not (ledger.spent or ledger.inherited):
             self._store.start_over()
             return None
         seed = ledger.seed if settings.seed is None else settings.seed
@@ -44,6 +45,13 @@ class Recorder:
                 raise ValueError(
                     f"the checkpoint in {self._store.folder} has {name} {stored}, but this call "
                     f"has {given}: use the same, or another folder"
+                )
+        for adoption in settings.adopt:
+            index = grid.find(ledger.points(), settings.box.to_unit(adoption.x))
+            if index is not None and not ledger.sites[index].adopted:
+                raise ValueError(
+                    f"adopt has a stream at {settings.box.describe(adoption.x)}, where the "
+                    "checkpoint has one of its own: leave it out"
                 )
         return ledger
 

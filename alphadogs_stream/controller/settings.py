@@ -5,13 +5,18 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.methods import vetting
 from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
 from alphadogs_stream.methods.constants import AlphaDOGS
 from alphadogs_stream.methods.evidence import Search
+from alphadogs_stream.solvers.adoption import as_stream
+from alphadogs_stream.solvers.external import ExternalSolver, Launcher
+from alphadogs_stream.space import grid
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.streams.sources import takes_rng
 from alphadogs_stream.validation import (
@@ -25,6 +30,11 @@ from alphadogs_stream.validation import (
 T = TypeVar("T")
 
 
+class Adoption(NamedTuple):
+    x: Floats
+    stream: Any
+
+
 @dataclass(frozen=True, eq=False)
 class Settings:
     """None stands for "auto" in `transient` and `sigma`."""
@@ -34,6 +44,7 @@ class Settings:
     box: Box
     objective: Callable[[Any], float] | None
     x0: list[Floats]
+    adopt: list[Adoption]
     max_samples: int | None
     max_seconds: float | None
     tol: float | None
@@ -48,8 +59,17 @@ class Settings:
     seed: int | None
     callback: Callable[[Any], Any] | None
 
+    @property
+    def given_points(self) -> list[Floats]:
+        return [*(adoption.x for adoption in self.adopt), *self.x0]
+
+    @property
+    def times_itself(self) -> bool:
+        """A solver applies the stall limit to each row, and has its logs to say what went wrong."""
+        return isinstance(self.streams, Launcher)
+
     def new_search(self) -> Search:
-        first = [self.box.to_unit(x) for x in self.x0]
+        first = [self.box.to_unit(x) for x in self.given_points]
         return AlphaDOGSSearch(self.method, self.box.dimension, first)
 
 
@@ -59,7 +79,7 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
     def optional(name: str, parse: Callable[[str, Any], T]) -> T | None:
         return None if options.get(name) is None else parse(name, options[name])
 
-    if not callable(streams):
+    if not (callable(streams) or isinstance(streams, ExternalSolver)):
         raise TypeError(
             f"streams must be a callable that starts the simulation at x, not {streams!r:.80}"
         )
@@ -69,16 +89,21 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         raise ValueError("bounds are missing: pass them, or give streams a `bounds` attribute")
     if options.get("objective") is None:
         options["objective"] = getattr(streams, "objective", None)
-    for name in ("adopt", "cluster"):
-        if options.get(name) is not None:
-            raise ValueError(f"{name}= is not available in this version")
+    if options.get("cluster") is not None:
+        raise ValueError("cluster= is not available in this version")
     box, sigma = Box.parse(bounds), options.get("sigma", "auto")
+    stall_seconds = optional("stall_seconds", positive_number)
+    checkpoint = optional("checkpoint", as_folder)
+    adopt = optional("adopt", lambda _, pairs: _adoptions(pairs, box, streams)) or []
+    if isinstance(streams, ExternalSolver):
+        streams = Launcher(streams, box, checkpoint, stall_seconds)
     settings = Settings(
         streams=streams,
         takes_rng=takes_rng(streams),
         box=box,
         objective=optional("objective", _objective),
         x0=optional("x0", lambda _, x0: box.parse_points(x0)) or [],
+        adopt=adopt,
         max_samples=optional("max_samples", whole_number),
         max_seconds=optional("max_seconds", positive_number),
         tol=optional("tol", positive_number),
@@ -88,8 +113,8 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         method=optional("method", _method) or AlphaDOGS(),
         workers=whole_number("workers", options.get("workers", 1)),
         max_live=optional("max_live", whole_number),
-        stall_seconds=optional("stall_seconds", positive_number),
-        checkpoint=optional("checkpoint", as_folder),
+        stall_seconds=stall_seconds,
+        checkpoint=checkpoint,
         seed=optional("seed", lambda name, seed: whole_number(name, seed, 0)),
         callback=optional("callback", _function),
     )
@@ -106,6 +131,21 @@ def as_folder(name: str, value: Any) -> Path:
         raise ValueError(f"{name} is an empty path")
     # A simulation may change the working directory.
     return Path(value).expanduser().absolute()
+
+
+def _adoptions(pairs: Any, box: Box, streams: Any) -> list[Adoption]:
+    adoptions: list[Adoption] = []
+    for number, pair in enumerate(pairs if np.iterable(pairs) else [pairs]):
+        name = f"adopt[{number}]"
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise TypeError(f"{name} must be a pair (x, stream), not {pair!r:.80}")
+        x = box.parse_point(pair[0], name)
+        earlier = [box.to_unit(adoption.x) for adoption in adoptions]
+        if earlier and grid.find(np.array(earlier), box.to_unit(x)) is not None:
+            raise ValueError(f"{name} is a second stream at {box.describe(x)}: keep one")
+        solver = streams if isinstance(streams, ExternalSolver) else None
+        adoptions.append(Adoption(x, as_stream(pair[1], solver, name)))
+    return adoptions
 
 
 def _function(name: str, value: Any) -> Callable[[Any], Any]:

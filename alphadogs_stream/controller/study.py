@@ -49,6 +49,8 @@ class Study:
                 # A healthy stream takes longer over a longer pull.
                 expected = count * site.seconds / site.pulled if site.pulled else 0.0
                 patience = (self._settings.stall_seconds or math.inf) + 3 * expected
+                if self._settings.times_itself and not site.adopted:
+                    patience = math.inf
                 keep_state = bool(self._settings.checkpoint or self._settings.max_live)
                 return Order(index, count, keep_state, patience)
         return None
@@ -153,6 +155,7 @@ class Study:
             told=noise_told and self.ledger.transient is not None,
             calibrated=noise_known and estimator is not None and estimator.transient_known,
             budget=self._settings.max_samples,
+            spent=self.ledger.spent,
         )
 
     def _advice(self, blocker: int | None) -> Request | None:
@@ -178,7 +181,11 @@ class Study:
         box, index = self.ledger.box, request.index
         owed = request.samples + self._evidence.transient
         if index is None:
-            exact = (x for x in self._settings.x0 if np.array_equal(box.to_unit(x), request.point))
+            exact = (
+                x
+                for x in self._settings.given_points
+                if np.array_equal(box.to_unit(x), request.point)
+            )
             x = next(exact, box.to_user(request.point))
         else:
             site = self.ledger.sites[index]
@@ -188,6 +195,8 @@ class Study:
             point = len(self.ledger.sites) if index is None else index
             step |= {"point": point, "unit": request.point.tolist(), "owed": int(min(owed, room))}
             self._stale = True
+        if request.kind == "identify":
+            step["adopted"] = any(np.array_equal(each.x, x) for each in self._settings.adopt)
         self._recorder.record({**step, "method": self._search.state()})
 
     def _why_nothing_is_left(self, room: float) -> str:

@@ -29,14 +29,11 @@ class Evidence:
     told: bool  # the user gave the noise level and the transient
     calibrated: bool  # both are told, or have been seen well
     budget: int | None
+    spent: int  # of the budget
 
     @property
     def measured(self) -> Mask:
         return ~np.isnan(self.value)
-
-    @property
-    def spent(self) -> int:
-        return int(self.pulled.sum())
 
 
 @dataclass(frozen=True, eq=False)

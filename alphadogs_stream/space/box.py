@@ -66,31 +66,33 @@ class Box:
     def parse_points(self, x0: Any) -> list[Floats]:
         """Read one point or several, each a sequence or a mapping by name."""
         if isinstance(x0, Mapping) or not np.iterable(x0):
-            return [self._parse_point(x0)]
+            return [self.parse_point(x0, "x0")]
         items = list(x0)
         if items and len(self.names) > 1 and not any(np.iterable(item) for item in items):
-            return [self._parse_point(items)]
-        return [self._parse_point(item) for item in items]
+            return [self.parse_point(items, "x0")]
+        return [self.parse_point(item, "x0") for item in items]
 
-    def _parse_point(self, point: Any) -> Floats:
+    def parse_point(self, point: Any, source: str) -> Floats:
         if isinstance(point, Mapping):
             fixed = {name: low for name, (low, high) in self.pairs().items() if low == high}
             values = {**fixed, **point}
             if set(values) != set(self.names):
-                raise ValueError(f"x0 names {list(point)}, but bounds names {list(self.names)}")
+                raise ValueError(
+                    f"{source} names {list(point)}, but bounds names {list(self.names)}"
+                )
             point = [values[name] for name in self.names]
         try:
             x = np.array(point, dtype=float, ndmin=1)
         except (TypeError, ValueError):
-            raise TypeError(f"x0 must hold numbers, not {point!r}") from None
+            raise TypeError(f"{source} must hold numbers, not {point!r}") from None
         if x.shape != self.low.shape:
             raise ValueError(
-                f"x0 needs {len(self.names)} values for each point, one for each of "
+                f"{source} needs {len(self.names)} values for each point, one for each of "
                 f"{list(self.names)}, but has {x.tolist()}"
             )
         for name, value, low, high in zip(self.names, x, self.low, self.high, strict=True):
             if not low <= value <= high:
-                raise ValueError(f"x0 has {name}={value}, outside its bounds ({low}, {high})")
+                raise ValueError(f"{source} has {name}={value}, outside its bounds ({low}, {high})")
         return x
 
 

@@ -21,9 +21,10 @@ class Fleet:
         return index in self._owners
 
     async def make_room(self) -> None:
-        """Park idle streams until one more fits; first those that can come back unharmed."""
-        while len(self._owners) >= self._max_live:
-            idle = [index for index in self._owners if index not in self.busy]
+        """Park an idle stream if one more would not fit; first one that can come back unharmed."""
+        ours = [index for index, owner in self._owners.items() if not owner.adopted]
+        if len(ours) >= self._max_live:
+            idle = [index for index in ours if index not in self.busy]
             await self.close(min(idle, key=lambda index: not self._owners[index].has_snapshot))
 
     def open(self, index: int, launch: Launch) -> None:

@@ -10,11 +10,15 @@ from alphadogs_stream.arrays import Floats
 
 
 class StreamMistake(Exception):
-    """The stream breaks the interface, and would at any point. The cause says how."""
+    """The stream breaks the interface, and would at any point."""
 
     def __init__(self, kind: type[Exception], message: str) -> None:
         super().__init__(message)
         self.kind = kind
+
+
+class RestartFailed(RuntimeError):
+    """A restored stream could not go on from its saved state. A new run may do better."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,16 @@ class Layout:
 _SCALAR = Layout(1)
 
 
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """What a solver's stream gives. It is the only item of its pull."""
+
+    samples: Floats
+    layout: Layout
+    weights: Floats | None  # the time that each row stands for
+    free: bool = False  # simulated before the study, and so outside its budget
+
+
 class Batch:
     """Collects items. Callers append floats to `numbers` themselves: a call costs too much."""
 
@@ -49,6 +63,8 @@ class Batch:
         self.layout: Layout | None = None
         self._parts: list[Floats] = []
         self._count = 0
+        self.weights: Floats | None = None
+        self.free = False
 
     def __len__(self) -> int:
         return self._count + len(self.numbers)
@@ -59,7 +75,11 @@ class Batch:
             self.numbers.append(float(item))
             return 1
         self.flush()
-        samples, layout = _from_mapping(item) if isinstance(item, Mapping) else _from_array(item)
+        if isinstance(item, Rows):
+            samples, layout = item.samples, item.layout
+            self.weights, self.free = item.weights, item.free
+        else:
+            samples, layout = (_from_mapping if isinstance(item, Mapping) else _from_array)(item)
         if len(samples):
             self._append(samples, layout)
         return len(samples)

@@ -32,6 +32,7 @@ class Launch:
     rng: np.random.Generator
     saved: dict[str, Any] | None
     place: str  # for messages
+    adopted: bool  # it was handed to us, so it cannot be parked and started again
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class Delivery:
 class Owner:
     def __init__(self, launch: Launch, deliver: Callable[[Delivery], None]) -> None:
         self._launch, self._deliver = launch, deliver
+        self.adopted = launch.adopted
+        self.has_snapshot = False
         self._post, self._orders = anyio.create_memory_object_stream[Order](1)
         self._scope = anyio.CancelScope()
         self._source: Source | None = None
@@ -65,10 +68,6 @@ class Owner:
         self._patience = math.inf
         self._halted = self._closed = False
         self.finished = anyio.Event()
-
-    @property
-    def has_snapshot(self) -> bool:
-        return self._source is not None and self._source.has_snapshot
 
     def order(self, order: Order) -> None:
         self._post.send_nowait(order)
@@ -133,8 +132,8 @@ class Owner:
             if order.snapshot and self._source.has_snapshot and not delivery.ended:
                 delivery.stage = "snapshot"
                 self._allow(order.patience)
-                state = await self._source.snapshot()
-                delivery.saved = {"state": state, "rng": self._launch.rng.bit_generator.state}
+                if (state := await self._source.snapshot()) is not None:
+                    delivery.saved = {"state": state, "rng": self._launch.rng.bit_generator.state}
         self._scope.deadline = math.inf
         self._hand_in(delivery)
 
@@ -159,7 +158,7 @@ class Owner:
             self._scope.deadline = min(self._scope.deadline, limit)
 
     def _hand_in(self, delivery: Delivery) -> None:
-        self._current = None
+        self._current, self.has_snapshot = None, delivery.saved is not None
         self._deliver(delivery)
 
     async def _close(self) -> None:

@@ -1,0 +1,1 @@
+"""Columns of numbers out of what solvers write, finished or still growing."""

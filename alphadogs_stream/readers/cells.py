@@ -1,0 +1,81 @@
+"""Lines to cells, and cells to numbers."""
+
+import csv
+import re
+
+# A delimiter is ",", ";", a tab, or None for runs of white space.
+Delimiter = str | None
+COMMENTS = ("#", "%", "@", "!", "//")
+
+_MANTISSA = r"[-+]?(?:\d+\.?\d*|\.\d+)"
+# Fortran writes D for E, and drops the letter from an exponent of three digits.
+_PLAIN = re.compile(rf"({_MANTISSA})(?:[eEdDqQ]([-+]?\d+))?|([-+]?\d*\.\d+)([-+]\d{{3}})", re.A)
+_NOT_FINITE = re.compile(r"[-+]?(?:(inf(?:inity)?|1\.#inf0*)|nan\w*(\(\w*\))?|1\.#\w+)", re.I)
+_WITH_COMMA = re.compile(
+    r"[-+]?(?:\d+,\d+(?:[eEdD][-+]?\d+)?|\d{1,3}(?:\.\d{3})+,\d+|\d{1,3}(?:,\d{3})+\.\d+)", re.A
+)
+# With a point or a comma before its last three digits, a number can be read in two ways.
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.A)
+# Fixed-width fields run together where a minus sign takes the gap.
+_GLUED = re.compile(r"(?<=\d)(?=-\d*\.\d)")
+_BRACKETS = str.maketrans("()|", "   ")
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " "})
+
+
+def without_brackets(text: str) -> str:
+    return text.translate(_BRACKETS)
+
+
+def split(line: str, delimiter: Delimiter) -> list[str]:
+    line = line.translate(_TYPOGRAPHY)
+    if delimiter is None:
+        line = without_brackets(line.partition(" #")[0].replace("nan(ind)", "nan"))
+        return [cell.strip('"') for cell in _GLUED.sub(" ", line).split()]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # A cell is longer than the module allows.
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that spreadsheets put at the end of a row."""
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell stands where a number does; it may still be NaN, or asterisks."""
+    if len(cell) > 400:
+        return False
+    if _PLAIN.fullmatch(cell) or _WITH_COMMA.fullmatch(cell) or _NOT_FINITE.fullmatch(cell):
+        return True
+    return len(cell) > 1 and not cell.strip("*")
+
+
+def proves_decimal_comma(cell: str) -> bool:
+    has_comma = bool(_WITH_COMMA.fullmatch(cell)) and cell.rfind(",") > cell.rfind(".")
+    return has_comma and not _THOUSANDS.fullmatch(cell)
+
+
+def number(cell: str, *, decimal_comma: bool, delimiter: Delimiter) -> float:
+    """`decimal_comma` says that the file has shown one. Raises `ValueError` with the reason."""
+    if not is_numeric(cell):
+        raise ValueError(f"{cell[:40]!r} in place of a number" if cell else "an empty cell")
+    if "*" in cell:
+        raise ValueError("asterisks in place of a number: the value overflowed its format")
+    if match := _NOT_FINITE.fullmatch(cell):
+        return float("inf" if match[1] else "nan")
+    if _THOUSANDS.fullmatch(cell):
+        unclear = decimal_comma if "." in cell else not (decimal_comma or delimiter == ";")
+        if unclear:
+            raise ValueError(
+                f"{cell!r}, which is ambiguous: its mark could be decimal or for thousands. "
+                "Save the file with decimal points and no thousands separators"
+            )
+    if cell.rfind(",") > cell.rfind("."):
+        cell = cell.replace(".", "").replace(",", ".")
+    match = _PLAIN.fullmatch(cell.replace(",", ""))
+    assert match is not None
+    return float(f"{match[1] or match[3]}e{match[2] or match[4] or 0}")

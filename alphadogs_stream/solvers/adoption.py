@@ -1,0 +1,55 @@
+"""What `adopt=` takes, as streams."""
+
+import os
+from collections.abc import AsyncIterator, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from alphadogs_stream.arrays import Timed
+from alphadogs_stream.readers.series import load_npy
+from alphadogs_stream.readers.table import Wanted
+from alphadogs_stream.readers.timeline import NO_VALUE
+from alphadogs_stream.solvers.external import ExternalSolver
+from alphadogs_stream.solvers.followed import Followed
+from alphadogs_stream.streams.items import Batch, Rows, StreamMistake
+
+
+def as_stream(given: Any, solver: ExternalSolver | None, name: str) -> Any:
+    """A stream stays as it is. A path or an array is the output of a run that has finished."""
+    if hasattr(given, "pull") or isinstance(given, Iterator | AsyncIterator):
+        return given
+    if isinstance(given, str | os.PathLike):
+        path = Path(given).absolute()
+        if path.suffix.lower() == ".npy":
+            return _Finished(load_npy(path), name)
+        if solver is None:
+            return Followed(path, Wanted(), NO_VALUE)
+        return Followed(path, solver._recipe.wanted, solver._recipe.largest)
+    if isinstance(given, np.ndarray | list | Mapping):
+        return _Finished(given, name)
+    raise TypeError(f"{name} must hold a stream, a path or an array of samples, not {given!r:.80}")
+
+
+class _Finished:
+    def __init__(self, samples: Any, name: str) -> None:
+        batch = Batch()
+        try:
+            batch.add(samples)
+        except StreamMistake as mistake:
+            raise mistake.kind(f"{name} {mistake}") from None
+        if batch.layout is None:
+            raise ValueError(f"{name} has no samples")
+        steps = samples.steps if isinstance(samples, Timed) else None
+        self._rows: Rows | None = Rows(batch.samples(), batch.layout, steps, free=True)
+
+    async def pull(self, n: int) -> Rows | None:
+        given, self._rows = self._rows, None
+        return given
+
+    def snapshot(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._rows = None

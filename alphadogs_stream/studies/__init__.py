@@ -1,0 +1,1 @@
+"""Study files: text turned into the arguments of `optimize`."""

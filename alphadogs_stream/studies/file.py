@@ -1,0 +1,116 @@
+"""study.toml, read into the settings of a run."""
+
+import contextlib
+import inspect
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from alphadogs_stream.controller.settings import Settings, check
+from alphadogs_stream.readers.text import decode
+from alphadogs_stream.solvers.external import ExternalSolver
+from alphadogs_stream.studies.expression import Expression
+from alphadogs_stream.validation import nearest
+
+_LARGEST = 2**20
+_TABLES = {
+    "parameters": (),
+    "solver": tuple(inspect.signature(ExternalSolver).parameters.keys() - {"columns"}),
+    "objective": ("minimize",),
+    "run": (
+        "max_samples", "max_seconds", "tol", "target", "transient", "sigma", "x0", "seed",
+        "workers", "max_live", "stall_seconds", "checkpoint",
+    ),
+    "adopt": ("x", "output", "running", "pid", "pause"),
+}  # fmt: skip
+
+
+def read_study(path: Path, overrides: Mapping[str, Any]) -> Settings:
+    """Paths in the file start from its folder, and those in `overrides` from the current one."""
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} is neither a study file nor of the form module:name")
+    overrides = dict(overrides)
+    if "checkpoint" in overrides:
+        overrides["checkpoint"] = Path(overrides["checkpoint"]).expanduser().absolute()
+    try:
+        study = _parse(path)
+        with contextlib.chdir(path.absolute().parent):
+            return _settings(study, overrides)
+    except (ValueError, TypeError) as error:
+        raise (TypeError if isinstance(error, TypeError) else ValueError)(
+            f"{path}: {error}"
+        ) from None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > _LARGEST:
+        raise ValueError(f"a study file may have {_LARGEST} bytes at most")
+    text = decode(path.read_bytes())
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = ""
+        if "\\" in text:
+            hint = ". In double quotes, write a path with / in place of \\"
+        elif set(text) & set("“”‘’„"):
+            hint = '. Use straight quotes: "'
+        raise ValueError(f"this is not valid TOML: {error}{hint}") from None
+
+
+def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
+    _check_keys(study, _TABLES, "the top level")
+    parameters, solver = _table(study, "parameters"), _table(study, "solver")
+    if "command" not in solver:
+        raise ValueError('[solver] needs a command, such as command = ["pisoFoam"]')
+    bounds = {name: _bounds(name, value) for name, value in parameters.items()}
+    objective = None
+    if "objective" in study:
+        objective = Expression(_table(study, "objective").get("minimize"))
+    streams = ExternalSolver(**solver, columns=objective.columns if objective else None)
+    entries = study.get("adopt", [])
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise ValueError("write each adopted run under a heading [[adopt]], with two brackets")
+    adopt = [_adoption(entry, streams) for entry in entries]
+    run = {**(_table(study, "run") if "run" in study else {}), **overrides}
+    return check(streams, bounds, objective=objective, adopt=adopt, **run)
+
+
+def _table(study: dict[str, Any], name: str) -> dict[str, Any]:
+    table = study.get(name)
+    if not isinstance(table, dict):
+        raise ValueError(f"there is no [{name}] table")
+    if name != "parameters":
+        _check_keys(table, _TABLES[name], f"[{name}]")
+    return table
+
+
+def _check_keys(table: dict[str, Any], known: Collection[str], place: str) -> None:
+    for key in table:
+        if key not in known:
+            home = next((name for name, keys in _TABLES.items() if key in keys), None)
+            hint = f"; it belongs in [{home}]" if home else nearest(key, known)
+            raise ValueError(f"unknown key {key!r} in {place}, which takes {sorted(known)}{hint}")
+
+
+def _bounds(name: str, value: Any) -> Any:
+    """One number fixes a parameter."""
+    ends = value if isinstance(value, list) else [value, value]
+    if len(ends) != 2 or not all(type(end) in (int, float) for end in ends):
+        raise ValueError(
+            f"[parameters] {name} must be [low, high] or one number, with decimal points and no "
+            f"quotes, not {value!r}"
+        )
+    return ends
+
+
+def _adoption(entry: dict[str, Any], solver: ExternalSolver) -> tuple[Any, Any]:
+    _check_keys(entry, _TABLES["adopt"], "[[adopt]]")
+    if "x" not in entry or not isinstance(entry.get("output"), str):
+        raise ValueError('[[adopt]] needs x = {name = value, ...} and output = "a path"')
+    if not all(isinstance(entry.get(key, False), bool) for key in ("running", "pause")):
+        raise ValueError("[[adopt]] takes true or false for running and pause")
+    if not (entry.get("running") or entry.get("pause") or "pid" in entry):
+        return entry["x"], entry["output"]
+    stream = solver.follow(entry["output"], pid=entry.get("pid"), pause=entry.get("pause", False))
+    return entry["x"], stream
