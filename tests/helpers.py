@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 ROOT = Path(__file__).parent.parent
 LINE = [(0, 1)]
@@ -94,3 +95,17 @@ def wait_until(condition, seconds=90):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
+
+
+def processes_in(folder):
+    """The live processes that work in or below `folder`."""
+    found = []
+    for process in psutil.process_iter(["cwd", "status"]):
+        cwd = process.info["cwd"]
+        if cwd and Path(cwd).is_relative_to(folder) and process.info["status"] != "zombie":
+            found.append(process)
+    return found
+
+
+def fake(mode, *more):
+    return [sys.executable, "-S", str(ROOT / "tests/fake_solver.py"), mode, "{{x}}", *more]

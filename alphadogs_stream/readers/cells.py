@@ -37,7 +37,7 @@ def split(line: str, delimiter: Delimiter) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:  # A cell is longer than the module allows.
         cells = line.split(delimiter)
-    return [cell.strip() for cell in cells]
+    return [cell.strip().strip('"') for cell in cells]
 
 
 def trimmed(cells: list[str]) -> list[str]:

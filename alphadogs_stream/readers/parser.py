@@ -113,7 +113,8 @@ class Parser:
         text, table = line.strip(), self._current
         if not text.strip(',;"\t'):
             return None
-        if "\0" in text:
+        # Fixed-width exports pad their text with zeros. Anywhere else, they are lost data.
+        if "\0" in (text if text[0] in "+-.0123456789" else text.rstrip("\0") or text):
             raise self._error("zero bytes: the file is not text, or is damaged")
         if not text.startswith(cells.COMMENTS) or text.upper().startswith(("#N/A", "#DIV", "#VAL")):
             if table is not None and (row := self._fitting(line, table)):

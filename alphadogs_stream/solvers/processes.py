@@ -24,10 +24,12 @@ async def wait_until_vacant(folder: Path) -> None:
     with (folder / _LOCK).open("ab") as lock:
         while True:
             try:
-                return fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
                 if error.errno not in (errno.EACCES, errno.EAGAIN):
-                    return None  # This file system has no locks.
+                    return  # This file system has no locks.
+            else:
+                return
             await anyio.sleep(0.05)
 
 

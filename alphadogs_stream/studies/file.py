@@ -46,7 +46,7 @@ def read_study(path: Path, overrides: Mapping[str, Any]) -> Settings:
 def _parse(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _LARGEST:
         raise ValueError(f"a study file may have {_LARGEST} bytes at most")
-    text = decode(path.read_bytes())
+    text = decode(path.read_bytes()).replace("\u00a0", " ")  # as pasted from a web page
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -66,7 +66,9 @@ def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
     bounds = {name: _bounds(name, value) for name, value in parameters.items()}
     objective = None
     if "objective" in study:
-        objective = Expression(_table(study, "objective").get("minimize"))
+        if "minimize" not in _table(study, "objective"):
+            raise ValueError('[objective] needs a line such as minimize = "mean(drag)"')
+        objective = Expression(study["objective"]["minimize"])
     streams = ExternalSolver(**solver, columns=objective.columns if objective else None)
     entries = study.get("adopt", [])
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):

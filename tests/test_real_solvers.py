@@ -1,0 +1,140 @@
+"""The example studies, with OpenFOAM, LAMMPS, Open MPI and gfortran."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+from alphadogs_stream import load, read_series
+from tests.helpers import ALPHADOGS, ENVIRONMENT, ROOT, alphadogs, processes_in, wait_until
+
+FOAM = {**os.environ, "WM_PROJECT_DIR": "/usr/share/openfoam"}
+
+
+def needs(program, package):
+    """In CI a missing solver is a failure."""
+    missing = shutil.which(program) is None and not os.environ.get("CI")
+    how = f"apt-get install --no-install-recommends {package}"
+    return pytest.mark.skipif(missing, reason=f"{program} is missing: {how}")
+
+
+def example(name, tmp_path, *changes):
+    ignore = shutil.ignore_patterns("*.run", "alphadogs-*")
+    study = shutil.copytree(ROOT / "examples" / name, tmp_path / name, ignore=ignore) / "study.toml"
+    for old, new in changes:
+        assert old in study.read_text()
+        study.write_text(study.read_text().replace(old, new))
+    return study
+
+
+def run(study, *options):
+    done = alphadogs("run", study, "--json", "--seed", 1, *options)
+    assert done.stdout, done.stderr
+    assert processes_in(study.parent) == []
+    return json.loads(done.stdout)
+
+
+def cylinder_by_hand(study, spin, until):
+    case = shutil.copytree(study.parent / "case", study.parent / "by_hand")
+    parameters = case / "system/parameters"
+    parameters.write_text(parameters.read_text().replace("{{spin}}", spin).replace("1e6", until))
+    for program in ("blockMesh", "pisoFoam"):
+        subprocess.run([program], cwd=case, env=FOAM, stdout=subprocess.DEVNULL, check=True)
+    return case / "postProcessing/coeffs/0/coefficient.dat"
+
+
+@needs("pisoFoam", "openfoam")
+def test_the_cylinder_study_finds_the_lift(tmp_path):
+    study = example("cylinder", tmp_path)
+    result = run(study)
+    assert result["success"]
+    lift = np.loadtxt(cylinder_by_hand(study, repr(result["params"]["spin"]), "200"))[2000:, 3]
+    assert lift.mean() == pytest.approx(-2, abs=0.1)
+    for point in study.parent.glob("cylinder.run/points/*"):
+        assert (point / "stdout.1.log").read_text().count("Create time") == 1
+
+
+@needs("pisoFoam", "openfoam")
+def test_openfoam_paused_stopped_and_killed_gives_the_unbroken_series(tmp_path):
+    study = example("cylinder", tmp_path, ("[0.0, 3.0]", "2"), ("target = 0.05", "transient = 0"))
+    run(study, "--max-samples", 300)
+    [point] = study.parent.glob("cylinder.run/points/*")
+    command = [*ALPHADOGS, "run", study, "--seed", "1"]
+    with subprocess.Popen(command, env=ENVIRONMENT) as controller:
+        try:
+            wait_until(lambda: load(study.parent / "cylinder.run").n_samples > 500)
+        finally:
+            controller.kill()
+    count = load(study.parent / "cylinder.run").n_samples + 300
+    result = run(study, "--max-samples", count)
+    lift = np.loadtxt(cylinder_by_hand(study, "2", str(count / 20 + 1)))[:count, 3]
+    assert read_series(point / "postProcessing/coeffs", "Cl")[:count] == pytest.approx(
+        lift, abs=1e-6
+    )
+    assert result["points"][0]["fun"] == pytest.approx(abs(lift.mean() + 2), abs=1e-6)
+    assert len(list(point.glob("postProcessing/coeffs/*"))) == 3  # Each went on from a new time.
+
+
+def fluid_by_hand(study, density, steps):
+    subprocess.run(
+        ["lmp", "-screen", "none", "-var", "density", repr(density)],
+        input=f"include in.lj\nrun {steps}\n",
+        text=True,
+        cwd=study.parent / "case",
+        check=True,
+    )
+    return read_series(study.parent / "case/log.lammps", "Press")
+
+
+@needs("lmp", "lammps")
+def test_the_fluid_study_finds_the_pressure(tmp_path):
+    study = example("lennard_jones", tmp_path)
+    result = run(study)
+    assert result["success"]
+    pressure = fluid_by_hand(study, result["params"]["density"], 40_000)
+    assert pressure[300:].mean() == pytest.approx(1, abs=0.1)
+
+
+@needs("lmp", "lammps")
+def test_lammps_in_pieces_gives_each_row_of_one_run_once(tmp_path):
+    changes = [("[0.75, 0.9]", "0.8"), ("{{seed}}", "12345"), ("target = 0.04", "transient = 0")]
+    study = example("lennard_jones", tmp_path, *changes, ("abs(mean(Press) - 1)", "mean(Press)"))
+    result = run(study, "--max-samples", 101)
+    assert len(result["history"]) > 2
+    assert result["fun"] == pytest.approx(fluid_by_hand(study, 0.8, 1000).mean(), abs=1e-6)
+
+
+@needs("mpirun", "lammps")
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_mpi_ranks_are_paused_and_never_left_behind(tmp_path, number):
+    mpirun = '["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "2", "lmp",'
+    study = example("lennard_jones", tmp_path, ('["lmp",', mpirun))
+    centre = study.parent / "fluid.run/points/density_0.825"
+
+    def ranks_are_paused():
+        ranks = [process for process in processes_in(centre) if process.name() == "lmp"]
+        return [process.status() for process in ranks] == ["stopped"] * 2
+
+    command = [*ALPHADOGS, "run", study, "--seed", "1", "--max-samples", "4000"]
+    with subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL) as controller:
+        try:
+            wait_until(lambda: centre.with_name("density_0.75").exists() and ranks_are_paused())
+        finally:
+            controller.send_signal(number)
+    wait_until(lambda: not processes_in(study.parent), seconds=30)
+    budget = load(study.parent / "fluid.run").n_samples + 100
+    assert run(study, "--max-samples", budget)["n_samples"] == budget
+
+
+@needs("gfortran", "gfortran")
+def test_the_fortran_study_matches_its_closed_form(tmp_path):
+    result = run(example("fortran", tmp_path), "--max-samples", 50_000)
+    damping = result["params"]["damping"]
+    assert damping == pytest.approx(1, abs=0.4)
+    assert result["fun"] == pytest.approx(
+        (1 / damping + damping) / 2, abs=0.02 + 3 * result["sigma"]
+    )
