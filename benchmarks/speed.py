@@ -7,11 +7,12 @@ import subprocess
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from alphadogs_stream import AlphaDOGS, load, optimize, optimize_sync
+from alphadogs_stream import AlphaDOGS, load, optimize, optimize_sync, read_series
 from benchmarks import runner
 from benchmarks.runner import seconds
 from simulators import Lorenz, Parabola, Schwefel
@@ -131,7 +132,19 @@ def checkpoint_growth(scratch):
     return "; ".join(figures)
 
 
+def reading(scratch):
+    rng, path, ratios = np.random.default_rng(0), scratch / "rows", []
+    for columns, delimiter in ((2, " "), (2, ","), (8, "\t")):
+        table = np.column_stack([np.arange(10**6) / 20, rng.normal(size=(10**6, columns - 1))])
+        names = delimiter.join(["time", *"abcdefg"[: columns - 1]])
+        np.savetxt(path, table, "%.8e", delimiter, header=names)
+        theirs = seconds(partial(np.loadtxt, path, delimiter=delimiter))
+        ratios.append(f"{theirs / seconds(partial(read_series, path, 'a')):.2f}")
+    return f"{', '.join(ratios)} times the speed of numpy.loadtxt (spaces, CSV, 8 tabbed columns)"
+
+
 CASES = {
+    "reading a million rows": reading,
     "Lorenz on long pulls": lorenz_against_c,
     "decision, 100 points in 3-D": decision,
     "event loop blocked": loop_stall,

@@ -97,9 +97,10 @@ def test_a_drifting_stream_is_pulled_further_but_never_the_answer():
     assert "x0=1 looks better, but is still drifting" in result.message
 
 
-def test_there_is_no_success_if_everything_drifts():
-    result = optimize_sync(lambda x: map(float, itertools.count()), LINE, max_samples=1000)
-    assert not result.success
+@pytest.mark.parametrize("bounds", [LINE, [(1, 1)]])
+def test_there_is_no_success_if_everything_drifts(bounds):
+    result = optimize_sync(lambda x: map(float, itertools.count()), bounds, max_samples=1000)
+    assert (result.success, result.n_samples) == (False, 1000)
     assert "not stationary" in result.message
 
 

@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 from alphadogs_stream import load, read_series
-from tests.helpers import ALPHADOGS, ENVIRONMENT, ROOT, alphadogs, processes_in, wait_until
-
-FOAM = {**os.environ, "WM_PROJECT_DIR": "/usr/share/openfoam"}
+from benchmarks.solvers import cylinder_by_hand, example, fluid_by_hand
+from tests.helpers import ALPHADOGS, ENVIRONMENT, alphadogs, processes_in, wait_until
 
 
 def needs(program, package):
@@ -22,29 +21,11 @@ def needs(program, package):
     return pytest.mark.skipif(missing, reason=f"{program} is missing: {how}")
 
 
-def example(name, tmp_path, *changes):
-    ignore = shutil.ignore_patterns("*.run", "alphadogs-*")
-    study = shutil.copytree(ROOT / "examples" / name, tmp_path / name, ignore=ignore) / "study.toml"
-    for old, new in changes:
-        assert old in study.read_text()
-        study.write_text(study.read_text().replace(old, new))
-    return study
-
-
 def run(study, *options):
     done = alphadogs("run", study, "--json", "--seed", 1, *options)
     assert done.stdout, done.stderr
     assert processes_in(study.parent) == []
     return json.loads(done.stdout)
-
-
-def cylinder_by_hand(study, spin, until):
-    case = shutil.copytree(study.parent / "case", study.parent / "by_hand")
-    parameters = case / "system/parameters"
-    parameters.write_text(parameters.read_text().replace("{{spin}}", spin).replace("1e6", until))
-    for program in ("blockMesh", "pisoFoam"):
-        subprocess.run([program], cwd=case, env=FOAM, stdout=subprocess.DEVNULL, check=True)
-    return case / "postProcessing/coeffs/0/coefficient.dat"
 
 
 @needs("pisoFoam", "openfoam")
@@ -77,17 +58,6 @@ def test_openfoam_paused_stopped_and_killed_gives_the_unbroken_series(tmp_path):
     )
     assert result["points"][0]["fun"] == pytest.approx(abs(lift.mean() + 2), abs=1e-6)
     assert len(list(point.glob("postProcessing/coeffs/*"))) == 3  # Each went on from a new time.
-
-
-def fluid_by_hand(study, density, steps):
-    subprocess.run(
-        ["lmp", "-screen", "none", "-var", "density", repr(density)],
-        input=f"include in.lj\nrun {steps}\n",
-        text=True,
-        cwd=study.parent / "case",
-        check=True,
-    )
-    return read_series(study.parent / "case/log.lammps", "Press")
 
 
 @needs("lmp", "lammps")

@@ -188,6 +188,12 @@ def test_a_failing_solver_is_never_the_best_point(mode):
     assert result.x[0] == pytest.approx(0.3, abs=0.15)
 
 
+def test_a_solver_that_is_silent_until_the_time_is_up_is_explained(caplog):
+    result = optimize_sync(solver(command=fake("silent")), BOUNDS, max_seconds=2)
+    assert not result.success
+    assert "has written no row" in caplog.text
+
+
 def test_a_solver_that_finishes_has_ended():
     result = optimize_sync(solver(command=fake("print", "40")), {"x": (0.5, 0.5)}, max_samples=999)
     assert (result.points[0].status, result.n_samples, result.success) == ("ended", 40, True)

@@ -201,7 +201,10 @@ class Study:
 
     def _why_nothing_is_left(self, room: float) -> str:
         if room < self._evidence.transient + 3 * self._evidence.unit:
-            return f"Used max_samples={self._settings.max_samples}. A larger budget goes further."
+            return (
+                f"What is left of max_samples={self._settings.max_samples} is too little for a new "
+                "stream. A larger budget goes further."
+            )
         return (
             "The method has no step left: it has reached its finest grid or its most points, and "
             "no stream can say more. Narrower bounds go further."

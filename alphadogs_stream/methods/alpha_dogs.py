@@ -190,7 +190,8 @@ class AlphaDOGSSearch:
         useful = self._evidence.available[measured]
         if not self._literal:
             useful &= fit.sigma > 0  # An exact value gains nothing from more samples.
-            useful &= ~vetting.overdrawn(self._evidence)[measured]
+            if self._can_grow():
+                useful &= ~vetting.overdrawn(self._evidence)[measured]
         if not useful.any():
             return None, math.inf
         best = np.where(useful, search, np.inf).argmin()

@@ -14,13 +14,15 @@ _CLOSING = 0.08
 
 def pilot(evidence: Evidence) -> Request | None:
     """Double the first sound stream until it shows the transient and the noise level."""
-    sound = np.flatnonzero(evidence.measured)
+    sound = np.flatnonzero(evidence.measured & ~evidence.ended)
     if evidence.told or not len(sound) or not evidence.available[sound[0]]:
         return None
     index, budget = int(sound[0]), evidence.budget
     pulled, kept = int(evidence.pulled[index]), int(evidence.kept[index])
     # A slow transient is invisible in a short look, so a large budget buys a longer one.
     wanted = min(max(PILOT, (budget or 0) // 100), 32 * PILOT)
+    if evidence.calibrated and evidence.pulled.max() >= wanted:
+        return None
     if not evidence.calibrated:
         wanted = max(wanted, pulled + max(kept, PILOT - kept))
     wanted = min(wanted, _LONGEST_PILOT if budget is None else max(budget // 8, PILOT // 2))

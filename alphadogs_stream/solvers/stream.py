@@ -33,6 +33,7 @@ class SolverStream:
         self._ordered = 0  # rows that a driven solver has been asked for and has not written
         self._seen = 0  # the rows read when it was asked
         self._cpu_seconds = -1.0
+        self._silence: _Silence | None = None
 
     async def pull(self, n: int) -> Rows | None:
         try:
@@ -64,8 +65,18 @@ class SolverStream:
 
     async def aclose(self) -> None:
         program, self._program = self._program, None
-        if program is not None:
-            await program.close()
+        if program is None:
+            return
+        if program.status is None and self._silence and self._silence.seconds() > 1:
+            self._warn_of_silence(program, self._silence)
+        await program.close()
+
+    def _warn_of_silence(self, program: Program, silence: "_Silence") -> None:
+        """Once, and only about a solver that has never written a row."""
+        if self.output and not self.output.rows_seen and not silence.reported:
+            silence.reported = True
+            what = f"{program.name} has written no row in {silence.seconds():.0f} seconds"
+            logger.warning("%s", self._case.explain(f"{what}. {_WHY_SILENT}"))
 
     async def _open(self) -> Output:
         if self._saved is None:
@@ -172,11 +183,12 @@ class SolverStream:
 
     async def _wait(self, program: Program, watch: "_Silence") -> None:
         if watch.too_long():
+            watch.reported = True
             what = f"{program.name} stalled: it wrote no row for {watch.limit:g} seconds"
             raise SolverError(self._case.explain(f"{what}. {_WHY_SILENT}"))
-        if self.output and not self.output.rows_seen and watch.due_for_warning():
-            what = f"{program.name} has written no row in {_WARN_SECONDS:g} seconds"
-            logger.warning("%s", self._case.explain(f"{what}. {_WHY_SILENT}"))
+        self._silence = watch
+        if watch.seconds() > _WARN_SECONDS:
+            self._warn_of_silence(program, watch)
         self._case.trim_logs()
         if not program.exchange():
             await program.idle(min(0.25, 0.002 + watch.seconds() / 10))
@@ -220,7 +232,7 @@ class _Silence:
     """How long a running solver has written no row."""
 
     def __init__(self, limit: float) -> None:
-        self.limit, self._warned = limit, False
+        self.limit, self.reported = limit, False
         self.heard()
 
     def heard(self) -> None:
@@ -231,11 +243,6 @@ class _Silence:
 
     def too_long(self) -> bool:
         return self.seconds() > self.limit
-
-    def due_for_warning(self) -> bool:
-        due = not self._warned and self.seconds() > _WARN_SECONDS
-        self._warned |= due
-        return due
 
     def due_for_check(self) -> bool:
         due = anyio.current_time() - self._checked > 0.3

@@ -48,7 +48,7 @@ class Source:
         if hasattr(self._stream, "aclose"):
             await resolve(self._stream.aclose())
         elif hasattr(self._stream, "close"):
-            await in_thread(self._stream.close)
+            await resolve(await in_thread(self._stream.close))
 
 
 class _Pulled(Source):

@@ -1,0 +1,80 @@
+"""Checkpoints and study files as released versions wrote them. These files are never rewritten."""
+
+import itertools
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from alphadogs_stream import ExternalSolver, load, optimize_sync
+from alphadogs_stream.studies.file import read_study
+from simulators import Lorenz
+from tests.helpers import ROOT, bowl, fake
+
+STORED = ROOT / "tests/formats/1"
+
+
+class Snapshotted:
+    def __init__(self, x, rng):
+        self.level, self.rng, self.field = bowl(x), rng, np.zeros(1100 if x[0] == 0.5 else 2)
+
+    async def pull(self, n):
+        return {"drag": self.level + self.rng.normal(0, 0.1, n), "lift": np.ones(n)}
+
+    def snapshot(self):
+        return {"field": self.field, "$note": None}
+
+    def restore(self, state):
+        assert set(state) == {"field", "$note"}
+        self.field = state["field"]
+
+
+def mixed(x, rng):
+    """Streams that fail, end, have no snapshot, or have a small or a large one."""
+    if x[0] == 1:
+        raise ArithmeticError("diverged")
+    if x[0] >= 0.4:
+        return Snapshotted(x, rng)
+    items = ({"drag": bowl(x) + rng.normal(0, 0.1), "lift": 1} for _ in itertools.count())
+    return itertools.islice(items, 2 if x[0] == 0 else None)
+
+
+def call(name):
+    """The arguments that each stored checkpoint was made with, run from the folder it is in."""
+    if name == "lorenz":
+        return {"streams": Lorenz(), "transient": 2100, "sigma": 4.5}
+    if name == "mixed":
+        return {"streams": mixed, "bounds": {"x": (0, 1)}, "objective": lambda s: s.mean["drag"]}
+    return {
+        "streams": ExternalSolver(fake("append"), output="out.dat", columns=["drag"]),
+        "bounds": {"x": (0, 1)},
+        "adopt": [(0.9, "uneven.dat")],
+        "transient": 0,
+    }
+
+
+@pytest.mark.parametrize(("name", "more"), [("lorenz", 9000), ("mixed", 200), ("solver", 60)])
+def test_a_checkpoint_of_format_1_opens_whole_and_continues(
+    tmp_path, monkeypatch, caplog, name, more
+):
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "copy"))
+    old, expected = load(name), json.loads((STORED / f"{name}.json").read_text())
+    assert (old.x.tolist(), old.n_samples) == (expected["x"], expected["n_samples"])
+    assert [[s.kind, s.x.tolist(), s.n_samples] for s in old.history] == expected["history"]
+    assert [[p.status, p.n_samples, p.n_restarts] for p in old.points] == expected["points"]
+    assert [p.fun for p in old.points] == pytest.approx(expected["fun"], nan_ok=True)
+
+    new = optimize_sync(**call(name), max_samples=expected["budget"] + more, checkpoint=name)
+    assert repr(new.history[: len(old.history)]) == repr(old.history)
+    assert new.n_samples == old.n_samples + more
+    assert any(b.n_samples > a.n_samples for a, b in zip(old.points, new.points, strict=False))
+    assert name == "mixed" or not any(point.n_restarts for point in new.points)
+    assert caplog.messages == []
+
+
+@pytest.mark.parametrize("name", ["driven", "segments"])
+def test_a_study_file_of_format_1_opens(name):
+    settings = read_study(STORED / f"{name}.toml", {})
+    assert settings.box.pairs() == {"x": [0, 1], "cells": [40, 40]}
+    assert settings.objective.columns == ["drag", "Cl(f)", 1]

@@ -1,0 +1,152 @@
+"""The project as a whole: its public names, its layers, its wheel, its examples and its docs."""
+
+import ast
+import inspect
+import os
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import numpy as np
+import pytest
+
+import alphadogs_stream
+import simulators
+from alphadogs_stream.cli.main import main
+from alphadogs_stream.studies.file import read_study
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A module may import from its own group and from those after it.
+LAYERS = [
+    {"__main__", "cli"},
+    {"__init__", "api", "studies", "progress"},
+    {"controller"},
+    {"solvers"},
+    {"streams", "checkpoint", "readers"},
+    {"methods"},
+    {"averaging", "surrogates", "space"},
+    {"result", "validation", "arrays"},
+]
+PURE = set().union(*LAYERS[-3:])
+
+
+def test_the_public_names():
+    assert set(alphadogs_stream.__all__) == {
+        *("optimize", "optimize_sync", "load", "average", "read_series"),
+        *("AlphaDOGS", "ExternalSolver", "Result"),
+    }
+    assert set(simulators.__all__) == {"ODE", "Lorenz", "Parabola", "Schwefel"}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_down_the_layers():
+    level = {name: i for i, names in enumerate(LAYERS) for name in names}
+    for path in (ROOT / "alphadogs_stream").rglob("*.py"):
+        own = path.relative_to(ROOT / "alphadogs_stream").parts[0].removesuffix(".py")
+        for package, *rest in imports(path):
+            assert package != "simulators", path
+            assert package != "alphadogs_stream" or level[rest[0]] >= level[own], (path, rest)
+            assert own not in PURE or package not in {"anyio", "time", "os", "pathlib"}, path
+    for path in (ROOT / "simulators").rglob("*.py"):
+        for package, *rest in imports(path):
+            assert package != "alphadogs_stream" or rest[0] in alphadogs_stream.__all__, path
+
+
+def test_the_wheel_runs_from_elsewhere_with_nowhere_to_write(tmp_path):
+    site, options = tmp_path / "site", ["--no-deps", "--no-build-isolation", "--no-index"]
+    install = [sys.executable, "-m", "pip", "install", "--no-compile", "--target", site, ROOT]
+    subprocess.run([*install, *options], check=True, capture_output=True)
+    # Permissions do not stop root, but a file where each cache folder should be does.
+    for package in site.rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    environment = {"PATH": os.environ["PATH"], "HOME": os.devnull, "PYTHONPATH": str(site)}
+    command = [site / "bin/alphadogs", "run", "simulators:Lorenz", "--max-samples", "5000"]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "rho = " in done.stdout
+    assert (site / "alphadogs_stream/solvers/supervisor.py").exists()
+
+
+@pytest.mark.parametrize(
+    ("script", "expected", "within"),
+    [
+        ("lorenz_fit.py", [28.054, 2.687], [0.25, 0.08]),
+        ("fit_to_series.py", [27, 2.3], [0.3, 0.1]),
+        ("calibrate_sigma.py", [28.054, 2.687], [0.4, 0.15]),
+        ("own_generator.py", [0.38, 0.1], [0.15, 0.25]),
+        ("own_ode.py", [0.5], [0.01]),
+        ("join_running/join.py", [4], [1]),
+    ],
+)
+def test_examples(script, expected, within, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [script])
+    result = runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")["result"]
+    assert result.success
+    assert (np.abs(result.x - expected) <= within).all()
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+@pytest.fixture
+def copy_of_examples(tmp_path, monkeypatch):
+    ignore = shutil.ignore_patterns("*.run", "alphadogs-*")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=ignore)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.usefixtures("copy_of_examples")
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_the_python_in_the_docs_runs(page, tmp_path):
+    script = tmp_path / "page.py"
+    script.write_text("\n".join(blocks(page, "python")))
+    result = runpy.run_path(str(script), run_name="__main__")["result"]
+    assert 0 <= result.sigma < 0.5
+
+
+@pytest.mark.usefixtures("copy_of_examples")
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+def test_the_commands_in_the_docs_run(page):
+    commands = re.findall(r"^\$ alphadogs (.*)", "".join(blocks(page, "console")), re.M)
+    assert commands
+    for command in commands:
+        assert main(shlex.split(command, comments=True)) == 0, command
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)
+def test_the_study_files_in_the_docs_are_valid(page, tmp_path, monkeypatch):
+    """A block that is only a part of a study is tried as a change to the page's first."""
+    monkeypatch.setattr(shutil, "which", lambda name, path: name)
+    shutil.copytree(ROOT / "examples/cylinder/case", tmp_path / "case")
+    (tmp_path / "old/postProcessing/coeffs").mkdir(parents=True)
+    whole, *parts = blocks(page, "toml")
+    for part in ["", *parts]:
+        replaced = "|".join(tomllib.loads(part)) or "nothing"
+        rest = re.sub(rf"^\[({replaced})\].*?(?=^\[)", "", whole, flags=re.M | re.S)
+        (tmp_path / "study.toml").write_text(f"{rest}\n{part}")
+        assert read_study(tmp_path / "study.toml", {}).box.names == ("spin",)
+
+
+def test_the_docs_name_every_argument_and_their_links_lead_somewhere():
+    for function, page in (
+        (alphadogs_stream.optimize, "reference.md"),
+        (alphadogs_stream.ExternalSolver, "solvers.md"),
+    ):
+        for name in inspect.signature(function).parameters:
+            assert f"`{name}`" in (ROOT / "docs" / page).read_text()
+    for page in PAGES:
+        for link in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / link).exists(), (page, link)
