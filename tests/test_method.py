@@ -137,6 +137,13 @@ def test_a_sound_island_inside_a_failing_region_is_found():
     assert optimize_sync(streams, LINE, max_samples=1000, seed=0).x[0] > 0.8
 
 
+def test_a_tiny_sound_region_gets_the_effort():
+    streams = Noisy(bowl, 2, noise=0.01, fails=lambda x: abs(x - 0.5).max() > 0.05)
+    result = optimize_sync(streams, SQUARE, max_samples=1000, seed=0)
+    assert len(result.points) < 400
+    assert result.x.max() < 0.47
+
+
 def test_the_search_learns_to_avoid_failures():
     streams = Noisy(bowl, 2, fails=lambda x: x[0] > 2 / 3)
     result = optimize_sync(streams, SQUARE, max_samples=2000, seed=0)

@@ -174,8 +174,8 @@ def _memory(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> flo
             memory = max(memory, sigma**2 * kept.moments.count / variance)
     recent = run.head[len(run.head) // 2 :]
     for channel in {*statistics.means, *statistics.variances}:
-        spread = recent[:, channel].var()
-        if len(recent) >= MIN_LENGTH and spread > 0:
-            roughness = np.mean(np.diff(recent[:, channel]) ** 2) / spread
+        if len(recent) >= MIN_LENGTH and (extent := np.ptp(recent[:, channel])) > 0:
+            scaled = (recent[:, channel] - recent[0, channel]) / extent
+            roughness = np.mean(np.diff(scaled) ** 2) / scaled.var()
             memory = max(memory, math.pi / math.sqrt(roughness) - 1.5)
     return float(memory)

@@ -79,9 +79,9 @@ def _borrow(points: Floats, noise: Floats, dof: Floats, sound: Mask) -> tuple[Fl
     borrowed = noise[lenders][(cumulative >= cumulative[:, -1:] / 2).argmax(axis=1)]
     credit = np.minimum(_LENDABLE, (weights > 0) @ dof[lenders])
     # A point that is far quieter or louder than its neighbours, and shows it, is believed.
-    ratio = np.maximum(noise, 1e-300) / np.maximum(borrowed, 1e-300)
-    distinct = (noise > 0) & (np.abs(np.log(ratio)) > 1 + 4 / np.sqrt(np.maximum(dof, 1e-9)))
-    credit = np.where(distinct | ((ratio > 3) & (dof > 0)), 0.0, credit)
+    log_ratio = np.log(np.maximum(noise, 1e-300)) - np.log(np.maximum(borrowed, 1e-300))
+    distinct = (noise > 0) & (np.abs(log_ratio) > 1 + 4 / np.sqrt(np.maximum(dof, 1e-9)))
+    credit = np.where(distinct | ((log_ratio > np.log(3)) & (dof > 0)), 0.0, credit)
     total = dof + credit
     share = np.divide(credit, total, out=np.zeros(len(total)), where=total > 0)
     return np.hypot(np.sqrt(share) * borrowed, np.sqrt(1 - share) * noise), total

@@ -26,6 +26,7 @@ class Intake:
         self._settings, self._recorder, self._ledger = settings, recorder, recorder.ledger
         # Points whose stream has been launched but has given nothing yet: is it a new run?
         self._launched: dict[int, bool] = {}
+        self._any_ran = False
         self.first_error: BaseException | None = None
 
     def launch(self, index: int) -> Launch:
@@ -60,6 +61,7 @@ class Intake:
         new_run = bool(len(samples)) and self._launched.get(index, False)
         lost_contact = self._lost_contact(delivery)
         self._launched.pop(index, None)
+        self._any_ran |= bool(len(samples))
         owed = site.owed - (0 if batch.free else len(samples))
         owed += transient if new_run and site.pulled else 0
         status, reason = ("ended" if delivery.ended else "ok"), None
@@ -123,7 +125,8 @@ class Intake:
         place = self._place(delivery.index)
         if delivery.stage == "snapshot":
             raise RuntimeError(f"snapshot() failed at {place}: {_describe(error)}") from error
-        if self._settings.checkpoint and self._lost_contact(delivery):
+        # Until some stream has run in this call, the fault may well be the machine's.
+        if self._settings.checkpoint and not self._any_ran and self._lost_contact(delivery):
             raise RuntimeError(
                 f"the stream at {place} ran before, but cannot be continued: {_describe(error)}. "
                 "The checkpoint keeps its samples: mend the cause and repeat the call"

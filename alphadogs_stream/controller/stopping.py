@@ -12,6 +12,7 @@ from alphadogs_stream.methods.evidence import Evidence, Search
 
 # A value this many σ below `target` is not there by luck, although it is tested after every step.
 _CLEARANCE = 2.5
+_LENIENCE = 3.0
 OWN_BUDGET = 1_000_000
 
 
@@ -38,18 +39,21 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
         tol = tol or _own_tol(pool, best)
         if pool.value[best] - 2 * pool.sigma[best] - tol <= target:
             return Verdict()
-        message = f"Converged to within {tol:.3g}, but target={target:g} looks out of reach."
+        message = f"Converged to about {tol:.3g}, but target={target:g} looks out of reach."
     elif tol is not None:
         message = f"Converged to within tol={tol:g}. A smaller tol goes further."
     elif unbounded:
         tol = _own_tol(pool, best)
         message = (
-            f"Converged to within {tol:.3g}, the tolerance of a run with no limit. "
+            f"Converged to about {tol:.3g}, the tolerance of a run with no limit. "
             "Give tol or max_samples to go further."
         )
     else:
         return Verdict()
-    return _converged(tol, message, search, evidence, pool, best)
+    # Ruling out every unexplored place is the costly part, and only `tol` promises it in full.
+    if search.lowest_unexplored() < pool.value[best] - (settings.tol or _LENIENCE * tol):
+        return Verdict()
+    return _converged(tol, message, evidence, pool, best)
 
 
 def _reached(
@@ -68,11 +72,7 @@ def _reached(
     return Verdict(blocker=best if fun <= target else None)
 
 
-def _converged(
-    tol: float, message: str, search: Search, evidence: Evidence, pool: Pool, best: int
-) -> Verdict:
-    if search.lowest_unexplored() < pool.value[best] - tol:
-        return Verdict()
+def _converged(tol: float, message: str, evidence: Evidence, pool: Pool, best: int) -> Verdict:
     fun, sigma = answer(pool, best)
     if sigma > tol or not _trusted(pool, best):
         return Verdict(blocker=best)

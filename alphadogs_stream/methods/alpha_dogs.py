@@ -19,6 +19,8 @@ from alphadogs_stream.space import grid
 MOST_POINTS = (1, 1000, 1000, 1000, 1000, 600, 400)
 # Past this level, neighbours on the grid differ by less than the spline can resolve.
 _FINEST_LEVEL = 22
+# Scaled values are cut off here, as the spline squares them.
+_HUGE = 1e30
 # The mean of ((p - y)/σ)² that the regression aims for. At 1 it flattens the bottom of a well.
 _MISFIT = 0.7
 # A supplement lengthens an average by this share.
@@ -114,7 +116,9 @@ class AlphaDOGSSearch:
             candidate = self.candidate()
             if request := vetting.settle(evidence, candidate) or vetting.close(evidence, candidate):
                 return request
-        if self._can_grow():
+        # Looking into failing regions may not crowd out the search where streams are sound.
+        sound = evidence.measured.sum()
+        if self._can_grow() and (not sound or evidence.failed.sum() <= sound):
             place = self._landscape.unknown_place(evidence.points, evidence.failed)
             if place is not None:
                 for level in range(self.level, _FINEST_LEVEL):
@@ -170,9 +174,10 @@ class AlphaDOGSSearch:
         if self._literal:
             span = min(max(span, 1e-3), 1e3)
         elif evidence.settled.sum() > len(values) / 2:
-            span = float(np.ptp(evidence.value[evidence.settled])) or span
+            span = max(float(np.ptp(evidence.value[evidence.settled])), 1e-6 * span)
         span = span or float(sigma.max()) or 1.0
-        y, sigma = (values - low) / span, sigma / span
+        y, sigma = np.minimum(values - low, _HUGE * span), np.minimum(sigma, _HUGE * span)
+        y, sigma = y / span, sigma / span
         spline = self._landscape.regression(evidence.points[evidence.measured]).fit(
             y,
             sigma,

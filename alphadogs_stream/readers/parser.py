@@ -7,6 +7,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _BROKEN_NUMBER = re.compile(
 )
 _TWO_INTEGERS = re.compile(r"\s*[-+]?\d+,\d+\s*")
 # Fewer lines than this are read one by one.
-_FEW = 24
+_FEW = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,32 +69,46 @@ class Parser:
                 yield from self._consume([last])
 
     def _consume(self, lines: list[str]) -> Iterator[Piece]:
-        """Whole stretches where they are clean, by halving; single lines where they are not."""
-        table = self._current
-        if len(lines) < _FEW:
-            yield from self._one_by_one(lines)
-            return
-        rows = None
-        if table is not None and table.chosen and not self._above:
-            rows = table.parse_clean(
-                lines, decimal_comma=self._decimal_comma and table.delimiter != ","
-            )
-        if table is None or rows is None:
-            yield from self._consume(lines[: len(lines) // 2])
-            yield from self._consume(lines[len(lines) // 2 :])
-            return
-        yield self._piece(rows, np.arange(len(lines)) + self._line + 1, table)
-        self._line += len(lines)
-        self._recent.extend(lines[-8:])
+        first, last = self._line + 1, self._line + len(lines)
+        numbers = np.arange(first, last + 1)
+        if piece := self._at_once(lines, numbers):
+            yield piece
+        else:
+            filled = [i for i, line in enumerate(lines) if line.strip(',;"\t ')]
+            for _, group in groupby(filled, lambda i: lines[i].lstrip()[:1] in "0123456789+-."):
+                stretch = list(group)
+                yield from self._by_halves([lines[i] for i in stretch], numbers[stretch])
+        self._line = last
 
-    def _one_by_one(self, lines: list[str]) -> Iterator[Piece]:
-        for line in lines:
-            self._line += 1
-            row = self._as_row(line)
-            if row is None:
+    def _by_halves(self, lines: list[str], numbers: Ints) -> Iterator[Piece]:
+        """Whole stretches where they are clean, and single lines where they are not."""
+        if len(lines) < _FEW:
+            yield from self._one_by_one(lines, numbers)
+        elif piece := self._at_once(lines, numbers):
+            yield piece
+        else:
+            split = len(lines) // 2
+            yield from self._by_halves(lines[:split], numbers[:split])
+            yield from self._by_halves(lines[split:], numbers[split:])
+
+    def _at_once(self, lines: list[str], numbers: Ints) -> Piece | None:
+        table = self._current
+        if len(lines) < _FEW or table is None or not table.chosen or self._above:
+            return None
+        rows = table.parse_clean(
+            lines, decimal_comma=self._decimal_comma and table.delimiter != ","
+        )
+        if rows is None:
+            return None
+        self._recent.extend(lines[-8:])
+        return self._piece(rows, numbers, table)
+
+    def _one_by_one(self, lines: list[str], numbers: Ints) -> Iterator[Piece]:
+        for line, number in zip(lines, numbers.tolist(), strict=True):
+            self._line = number
+            row, table = self._as_row(line), self._current
+            if row is None or table is None:
                 continue
-            table = self._current
-            assert table is not None
             self._above.clear()
             self._recent.append(line)
             if table.chosen is None:
@@ -111,7 +126,7 @@ class Parser:
     def _as_row(self, line: str) -> list[str] | None:
         """The cells of a row of the current table, which this may change; None for other lines."""
         text, table = line.strip(), self._current
-        if not text.strip(',;"\t'):
+        if not text:
             return None
         # Fixed-width exports pad their text with zeros. Anywhere else, they are lost data.
         if "\0" in (text if text[0] in "+-.0123456789" else text.rstrip("\0") or text):
@@ -188,6 +203,9 @@ class Parser:
 
     def _look_for_header(self, line: str, row: list[str], table: Table) -> None:
         """Decide whether the text between two rows of one shape held a new header."""
+        text = "\n".join(self._above)
+        if table.chosen and table.names and not any(name in text for name in table.names):
+            return
         names = self._names_for(line, table.delimiter, table.width)
         new = Table.of(table.delimiter, row, names, self._wanted) if names else table
         if new is table or self._wanted.header:

@@ -43,6 +43,7 @@ class Layout:
 
 
 _SCALAR = Layout(1)
+_PLAIN_NUMBERS = frozenset({float, int, np.float64})
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +62,25 @@ class Batch:
     def __init__(self) -> None:
         self.numbers: list[float] = []
         self.layout: Layout | None = None
+        self._rows: list[tuple[Any, ...]] = []  # of dicts of numbers, in the layout's order
         self._parts: list[Floats] = []
         self._count = 0
         self.weights: Floats | None = None
         self.free = False
 
     def __len__(self) -> int:
-        return self._count + len(self.numbers)
+        return self._count + len(self.numbers) + len(self._rows)
 
     def add(self, item: Any) -> int:
         """Add a copy of any item, and return the number of samples in it."""
         if isinstance(item, int | np.integer | np.floating):
             self.numbers.append(float(item))
             return 1
+        if type(item) is dict and self.layout and item and tuple(item) == self.layout.names:
+            row = tuple(item.values())
+            if _PLAIN_NUMBERS.issuperset(map(type, row)):
+                self._rows.append(row)
+                return 1
         self.flush()
         if isinstance(item, Rows):
             samples, layout = item.samples, item.layout
@@ -85,6 +92,9 @@ class Batch:
         return len(samples)
 
     def flush(self) -> None:
+        if self._rows and self.layout:
+            rows, self._rows = self._rows, []
+            self._append(np.array(rows, dtype=float), self.layout)
         if self.numbers:
             samples = np.fromiter(self.numbers, float, len(self.numbers))[:, None]
             self.numbers.clear()
@@ -133,8 +143,6 @@ def _from_mapping(item: Mapping[Any, Any]) -> tuple[Floats, Layout]:
     if not item or not all(isinstance(name, str) for name in item):
         raise StreamMistake(TypeError, f"gave a dict whose keys are not names: {list(item)}")
     layout = Layout(len(item), tuple(item))
-    if all(isinstance(value, float) for value in item.values()):
-        return np.array([list(item.values())]), layout
     columns = [np.atleast_1d(_numbers(value, f"channel {name!r}")) for name, value in item.items()]
     if any(column.shape != (len(columns[0]),) for column in columns):
         shapes = {name: column.shape for name, column in zip(item, columns, strict=True)}

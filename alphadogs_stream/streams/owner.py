@@ -77,7 +77,7 @@ class Owner:
         self._halted = True
         self._post.close()
         if self._source:
-            self._source.halted = True
+            self._source.halt()
         self._hurry()
 
     async def run(self) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import itertools
 import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from typing import Any
@@ -21,7 +22,7 @@ _BREATH_SECONDS = 0.002
 class Source:
     """A started stream. All its methods are called from one task."""
 
-    halted = False  # Set from outside: finish the item in hand, and take no more.
+    halted = False
     interruptible = True
 
     def __init__(self, stream: Any) -> None:
@@ -34,6 +35,10 @@ class Source:
     async def fill(self, batch: Batch, count: int) -> bool:
         """Add about `count` samples, or fewer if they come slowly. False if the stream ended."""
         raise NotImplementedError
+
+    def halt(self) -> None:
+        """Finish the item in hand, and take no more."""
+        self.halted = True
 
     async def snapshot(self) -> Any:
         return await resolve(self._stream.snapshot())
@@ -103,7 +108,7 @@ class _PlainGenerator(Source):
     _abandoned = False
 
     async def fill(self, batch: Batch, count: int) -> bool:
-        self._hand_in, worker = False, Worker()
+        self._hand_in, worker = self.halted, Worker()
         done, outcome = worker.submit(lambda: self._fill(batch, count))
         try:
             with anyio.move_on_after(HAND_IN_SECONDS):
@@ -114,25 +119,27 @@ class _PlainGenerator(Source):
             # A thread cannot be stopped. If a stalled item ever comes, it closes the generator.
             if not done.is_set():
                 self._abandoned = True
+                self.halt()
                 worker.submit(getattr(self._stream, "close", lambda: None))
             worker.close(wait=done.is_set())
         return outcome.result()
 
-    def _fill(self, batch: Batch, left: int) -> bool:
+    def _fill(self, batch: Batch, count: int) -> bool:
         append = batch.numbers.append
-        for item in self._stream:
-            if self._abandoned:
-                break
-            if isinstance(item, float):
-                append(item)
-                left -= 1
+        while (before := len(batch)) < count and not (self._hand_in and (before or self.halted)):
+            for item in itertools.islice(self._stream, count - before):
+                if isinstance(item, float):
+                    append(item)
+                elif self._abandoned or batch.add(item) != 1:
+                    break
+                if self._hand_in:
+                    break
             else:
-                left -= batch.add(item)
-            if left <= 0 or self.halted or (self._hand_in and len(batch)):
-                break
-        else:
-            return False
+                return len(batch) >= count
         return True
+
+    def halt(self) -> None:
+        self.halted = self._hand_in = True
 
     async def close(self) -> None:
         if not self._abandoned:
