@@ -9,7 +9,7 @@ import pytest
 from alphadogs_stream import optimize_sync
 from alphadogs_stream.averaging.selection import without_luck
 from benchmarks.problems import Noisy
-from simulators import Lorenz, Parabola
+from simulators import Lorenz, Parabola, Schwefel
 from tests.helpers import LINE, SQUARE, bowl
 
 
@@ -160,9 +160,10 @@ def test_a_target_below_the_truth_is_not_reached_by_luck(tol):
     assert stops == 0
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_tol_means_that_the_answer_is_that_good(seed):
-    result = optimize_sync(Parabola(1), tol=0.03, seed=seed)
+@pytest.mark.parametrize("streams", [Parabola(1), Schwefel(1), Schwefel(2)])
+@pytest.mark.parametrize("seed", range(2))
+def test_tol_means_that_the_answer_is_that_good(streams, seed):
+    result = optimize_sync(streams, tol=0.03, max_samples=200_000, seed=seed)
     assert "tol=0.03" in result.message
     assert result.sigma <= 0.03
-    assert bowl(result.x) <= 0.03
+    assert streams.truth(result.x) <= 0.03

@@ -167,7 +167,7 @@ def _pooled_noise(parts: list[Kept], statistics: Statistics, slope: Floats) -> t
 
 def _memory(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> float:
     """The longer of the correlation time and about half a period, over the channels used."""
-    memory = 4.0 if statistics.variances else 1.0  # A variance needs several samples.
+    memory = 1.0
     variances = kept.moments.var[list(statistics.means)]
     for sigma, variance in zip(sigmas, variances, strict=False):
         if variance > 0:
@@ -178,4 +178,5 @@ def _memory(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> flo
             scaled = (recent[:, channel] - recent[0, channel]) / extent
             roughness = np.mean(np.diff(scaled) ** 2) / scaled.var()
             memory = max(memory, math.pi / math.sqrt(roughness) - 1.5)
-    return float(memory)
+    # A variance taken over a short look is too low, and needs several times as long.
+    return float(memory * (6 if statistics.variances else 1))

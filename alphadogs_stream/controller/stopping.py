@@ -8,7 +8,7 @@ import numpy as np
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.controller.outcome import answer
 from alphadogs_stream.controller.settings import Settings
-from alphadogs_stream.methods.evidence import Evidence, Search
+from alphadogs_stream.methods.evidence import Evidence, Request, Search
 
 # A value this many σ below `target` is not there by luck, although it is tested after every step.
 _CLEARANCE = 2.5
@@ -19,6 +19,7 @@ OWN_BUDGET = 1_000_000
 class Verdict(NamedTuple):
     message: str | None = None  # why to stop
     blocker: int | None = None  # the point whose uncertainty is all that stands in the way
+    look: Request | None = None  # or the unexplored place that is
 
 
 def has_no_limit(settings: Settings) -> bool:
@@ -51,8 +52,9 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
     else:
         return Verdict()
     # Ruling out every unexplored place is the costly part, and only `tol` promises it in full.
-    if search.lowest_unexplored() < pool.value[best] - (settings.tol or _LENIENCE * tol):
-        return Verdict()
+    lowest, look = search.lowest_unexplored()
+    if lowest < pool.value[best] - (settings.tol or _LENIENCE * tol):
+        return Verdict(look=look if pool.sigma[best] <= tol else None)
     return _converged(tol, message, evidence, pool, best)
 
 

@@ -74,7 +74,7 @@ class Study:
             return Stop(f"Used max_samples={settings.max_samples}. A larger budget goes further.")
         request = None
         if room > 0:
-            request = self._affordable(self._advice(verdict.blocker) or self._search.ask(), room)
+            request = self._affordable(self._advice(verdict) or self._search.ask(), room)
         if request is None:
             return Stop(self._why_nothing_is_left(room)) if idle else "wait"
         self._record_step(request, room)
@@ -158,11 +158,13 @@ class Study:
             spent=self.ledger.spent,
         )
 
-    def _advice(self, blocker: int | None) -> Request | None:
+    def _advice(self, verdict: stopping.Verdict) -> Request | None:
         """A pull where a stop rule wants one, unless that point has had most of the effort."""
-        evidence = self._evidence
-        if blocker is None or not self._search.takes_advice or not evidence.available[blocker]:
+        evidence, blocker = self._evidence, verdict.blocker
+        if not self._search.takes_advice:
             return None
+        if blocker is None or not evidence.available[blocker]:
+            return verdict.look
         if evidence.points.size and 2 * evidence.pulled[blocker] > evidence.spent:
             return None
         samples = max(3 * evidence.unit, int(evidence.kept[blocker]) // 4)

@@ -121,9 +121,7 @@ class AlphaDOGSSearch:
         if self._can_grow() and (not sound or evidence.failed.sum() <= sound):
             place = self._landscape.unknown_place(evidence.points, evidence.failed)
             if place is not None:
-                for level in range(self.level, _FINEST_LEVEL):
-                    if grid.find(evidence.points, grid.quantize(place, level)) is None:
-                        return self._identify(grid.quantize(place, level))
+                return self._identify_near(place)
         return None
 
     def _supplement(self, index: int) -> Request:
@@ -141,6 +139,13 @@ class AlphaDOGSSearch:
                 share = evidence.budget // (2 * self.first_count) - evidence.transient
                 samples = min(samples, max(3, share))
         return Request("identify", point, samples=samples)
+
+    def _identify_near(self, place: Floats) -> Request | None:
+        """At the nearest grid point, on a finer grid if that one is taken."""
+        for level in range(self.level, _FINEST_LEVEL):
+            if grid.find(self._evidence.points, point := grid.quantize(place, level)) is None:
+                return self._identify(point)
+        return None
 
     def _refine(self, point: Floats) -> Request:
         self._refinements += 1
@@ -216,18 +221,18 @@ class AlphaDOGSSearch:
             score[evidence.measured] = fit.spline.fitted + fit.sigma / 2
         return int(np.where(eligible, score, np.inf).argmin())
 
-    def lowest_unexplored(self) -> float:
+    def lowest_unexplored(self) -> tuple[float, Request | None]:
         evidence = self._evidence
         if self._first:
-            return -math.inf
+            return -math.inf, None
         if not self._can_grow():
-            return math.inf
+            return math.inf, None
         fit = self._regress()
         if not (fit.y.any() or fit.sigma.any()):  # Values that are all the same have no scale.
-            return fit.low if len(evidence.points) >= 8 * self.first_count else -math.inf
+            return fit.low if len(evidence.points) >= 8 * self.first_count else -math.inf, None
         weight = _LIKELY_K / evidence.points.shape[1]
-        lowest = self._landscape.minimize(fit, evidence.points, evidence.failed, weight)[1]
-        return fit.low + fit.span * lowest
+        place, lowest = self._landscape.minimize(fit, evidence.points, evidence.failed, weight)
+        return fit.low + fit.span * lowest, self._identify_near(place)
 
     def state(self) -> dict[str, Any]:
         return {"refinements": self._refinements, "rho": self._rho}

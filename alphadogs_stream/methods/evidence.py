@@ -65,8 +65,8 @@ class Search(Protocol):
     def candidate(self) -> int | None:
         """The point to report."""
 
-    def lowest_unexplored(self) -> float:
-        """A value that no place without a stream is likely to be below."""
+    def lowest_unexplored(self) -> tuple[float, Request | None]:
+        """A value that no place without a stream is likely to be below, and a look there."""
 
     def state(self) -> dict[str, Any]: ...
 
