@@ -185,6 +185,22 @@ def test_a_broken_set_up_after_a_resume_does_not_fail_good_points(tmp_path):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.parametrize("workers", [1, 3])
+def test_an_outage_stops_the_run_and_fails_no_point(tmp_path, workers):
+    async def licence(stream, n):
+        if spy.pulled > 300:
+            raise ConnectionError("licence server is down")
+
+    spy, options = Spy(licence), {"max_samples": 600, "workers": workers, "checkpoint": tmp_path}
+    stopped = optimize_sync(spy, LINE, seed=0, **options)
+    assert stopped.success
+    assert "outage" in stopped.message
+    assert "licence server is down" in stopped.message
+    result = optimize_sync(again := Spy(), LINE, **options)
+    assert {(point.status, point.n_restarts) for point in result.points} == {("ok", 0)}
+    assert spy.pulled + again.pulled == result.n_samples == 600
+
+
 def test_a_mended_set_up_starts_afresh(tmp_path):
     with pytest.raises(RuntimeError, match="all failed"):
         optimize_sync(broken, LINE, checkpoint=tmp_path)

@@ -8,6 +8,7 @@ import numpy as np
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.checkpoint import codec
+from alphadogs_stream.controller.outage import OutageWatch
 from alphadogs_stream.controller.recorder import Recorder
 from alphadogs_stream.controller.settings import Adoption, Settings
 from alphadogs_stream.streams.items import Layout, RestartFailed, StreamMistake
@@ -27,6 +28,7 @@ class Intake:
         # Points whose stream has been launched but has given nothing yet: is it a new run?
         self._launched: dict[int, bool] = {}
         self._any_ran = False
+        self.outage = OutageWatch()
         self.first_error: BaseException | None = None
 
     def launch(self, index: int) -> Launch:
@@ -50,6 +52,7 @@ class Intake:
         """Record a delivery, or raise and record nothing. `transient` is what a new run needs."""
         index, batch = delivery.index, delivery.batch
         site = self._ledger.sites[index]
+        stopping |= self.outage.detected
         if stopping and _is_failure(delivery.error) and delivery.stage != "snapshot":
             # The signal that stops us may have reached the simulation too. That is no failure.
             delivery.error = None
@@ -78,21 +81,26 @@ class Intake:
             status, reason = "ended" if lost_contact else "failed", _describe(error)
             self.first_error = self.first_error or error
             logger.info("the stream at %s failed: %s", self._place(index), reason)
-        self._recorder.record(
-            {
-                "type": "pull",
-                "point": index,
-                "count": len(samples),
-                "free": batch.free,
-                "seconds": delivery.seconds,
-                "starts": site.starts + new_run,
-                "adopted": self._adopted(index) is not None,
-                "owed": max(owed, 0) if status == "ok" else 0,
-                "status": status,
-                "error": reason,
-                "saved": saved if status == "ok" else None,
-            }
-        )
+        broke = not len(samples) and status != "ok" and error is not None
+        pull = {
+            "type": "pull",
+            "point": index,
+            "count": len(samples),
+            "free": batch.free,
+            "seconds": delivery.seconds,
+            "starts": site.starts + new_run,
+            "adopted": self._adopted(index) is not None,
+            "owed": max(owed, 0) if status == "ok" else 0,
+            "status": status,
+            "error": reason,
+            # After an outage, the stream goes on from its last snapshot.
+            "saved": site.saved if broke else saved if status == "ok" else None,
+        }
+        if broke:
+            self.outage.saw_failure(pull, owed=site.owed, had_run=site.pulled > 0)
+        elif len(samples):
+            self.outage.saw_samples()
+        self._recorder.record(pull)
 
     def _adopted(self, index: int) -> Adoption | None:
         site = self._ledger.sites[index]

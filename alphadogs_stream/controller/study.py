@@ -44,7 +44,7 @@ class Study:
         room = (self._settings.max_samples or math.inf) - self.ledger.spent - sum(busy.values())
         largest = max(1, _LARGEST_PULL // (self.ledger.layout.width if self.ledger.layout else 1))
         for index, site in enumerate(self.ledger.sites):
-            if site.owed and index not in busy and room > 0:
+            if site.owed and index not in busy and room > 0 and not self.intake.outage.detected:
                 count = int(min(site.owed, room, largest))
                 # A healthy stream takes longer over a longer pull.
                 expected = count * site.seconds / site.pulled if site.pulled else 0.0
@@ -57,6 +57,8 @@ class Study:
 
     def plan(self, *, idle: bool) -> Stop | Literal["pull", "refined", "wait"]:
         """Add the next step to the history. `idle` says that no pull is in flight."""
+        if self.intake.outage.detected:
+            return self._stop_for_outage()
         self.refresh()
         settings, evidence = self._settings, self._evidence
         self._check_hope(idle=idle)
@@ -201,6 +203,17 @@ class Study:
             step["adopted"] = any(np.array_equal(each.x, x) for each in self._settings.adopt)
         self._recorder.record({**step, "method": self._search.state()})
 
+    def _stop_for_outage(self) -> Stop:
+        outage = self.intake.outage
+        for event in outage.undo():
+            self._recorder.record(event)
+        self._stale = True
+        return Stop(
+            f"Stopped because {len(outage.undo())} pulls in a row failed, also of streams that had "
+            "run before. That looks like an outage, so their points are not marked as failed. "
+            f"The last error: {outage.last_reason}"
+        )
+
     def _why_nothing_is_left(self, room: float) -> str:
         if room < self._evidence.transient + 3 * self._evidence.unit:
             return (
@@ -228,5 +241,9 @@ class Study:
             f"them, so the set-up is likely at fault. At {box.describe(site.x)}: {reason}"
         )
         # Samples that only the objective could not use are worth keeping.
-        self.finish(message, abandoned=not any(site.undefined for site in self.ledger.sites))
+        usable = any(site.undefined for site in self.ledger.sites)
+        early = (
+            len(evidence.points) <= self._search.first_count + _HOPELESS + self._settings.workers
+        )
+        self.finish(message, abandoned=early and not usable)
         raise RuntimeError(message) from self.intake.first_error
