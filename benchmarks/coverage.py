@@ -8,7 +8,15 @@ import numpy as np
 
 from alphadogs_stream import optimize_sync
 from benchmarks import runner
-from benchmarks.problems import PAPER, Noisy, Problem, window
+from benchmarks.problems import (
+    PAPER,
+    Noisy,
+    Problem,
+    Settling,
+    late_shedding,
+    slow_near_optimum,
+    window,
+)
 from simulators import Parabola, Schwefel
 
 
@@ -19,10 +27,17 @@ def noisy(truth, dimension, budget, transient, seed, **model):
     return Problem(Noisy(truth, dimension, **model), truth, budget, sigma, transient)
 
 
+def settling(departure, sigma, transient, seed):
+    truth = window(Parabola().truth, 1, seed)
+    return Problem(Settling(truth, departure), truth, 20_000, sigma, transient)
+
+
 CASES = {
     "independent": partial(noisy, Parabola().truth, 2, 1000, 0),
     "correlated": partial(noisy, Schwefel().truth, 1, 20_000, 0, phi=0.9),
     "transients": partial(noisy, Parabola().truth, 2, 20_000, 150, phi=0.5, offset=-3, decay=30),
+    "varying transient": partial(settling, slow_near_optimum, 0.3, 700),
+    "late shedding": partial(settling, late_shedding, 0.06, 550),
     "flat": partial(noisy, lambda x: 0.0, 2, 600, 0),
     "Lorenz": lambda seed: PAPER["Lorenz"],
 }

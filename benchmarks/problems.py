@@ -4,10 +4,12 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import anyio
 import numpy as np
 from scipy.signal import lfilter
+from scipy.special import expit
 
 from simulators import Lorenz, Parabola, Schwefel
 
@@ -51,6 +53,37 @@ class _NoisyStream:
         start = model.offset * np.exp(-np.arange(self.count, self.count + n) / model.decay)
         self.count += n
         return self.level + model.noise * noise + start
+
+
+class Settling:
+    """truth(x) plus `departure(x, k, rng)`: noise, and a start that depends on the design."""
+
+    bounds = ((0, 1),)
+
+    def __init__(self, truth, departure):
+        self.truth, self.departure = truth, departure
+
+    def __call__(self, x, rng):
+        level, count = self.truth(x), 0
+
+        async def pull(n):
+            nonlocal count
+            count += n
+            return level + self.departure(x[0], np.arange(count - n, count), rng)
+
+        return SimpleNamespace(pull=pull)
+
+
+def slow_near_optimum(x, k, rng):
+    """A flattering start that lasts 30 times longer near the optimum than far from it."""
+    decay = 5 + 150 * np.exp(-(((x - 0.25) / 0.12) ** 2))
+    return 0.3 * rng.normal(size=len(k)) - 2 * np.exp(-k / decay)
+
+
+def late_shedding(x, k, rng):
+    """A quiet, flattering plateau of 200 to 400 samples, then an oscillation."""
+    grown = expit((k - 200 - 200 * x) / 25)
+    return 0.3 * (grown**2 - 1 + grown * np.sin(k / 6 + 50 * x)) + 0.01 * rng.normal(size=len(k))
 
 
 def window(truth, dimension, seed):

@@ -8,7 +8,7 @@ import pytest
 
 from alphadogs_stream import optimize_sync
 from alphadogs_stream.averaging.selection import without_luck
-from benchmarks.problems import Noisy
+from benchmarks.problems import Noisy, Settling, late_shedding, slow_near_optimum
 from simulators import Lorenz, Parabola, Schwefel
 from tests.helpers import LINE, SQUARE, bowl
 
@@ -110,6 +110,14 @@ def test_short_streams_borrow_the_transient_and_the_noise():
     assert min(point.n_discarded for point in result.points) >= 40
     levels = [p.sigma * np.sqrt(p.n_samples - p.n_discarded) for p in result.points]
     assert min(levels) > 0.2
+    assert bowl(result.x) < 0.02
+
+
+@pytest.mark.parametrize("departure", [slow_near_optimum, late_shedding])
+def test_a_flattering_start_that_the_pilot_missed_is_found_out(departure):
+    result = optimize_sync(Settling(bowl, departure), max_samples=20_000, seed=0)
+    assert result.success
+    assert abs(result.fun - bowl(result.x)) < 3 * result.sigma
     assert bowl(result.x) < 0.02
 
 

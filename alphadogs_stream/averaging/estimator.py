@@ -62,7 +62,8 @@ class Estimator:
 
     def _learn_transient(self, runs: list[Run]) -> None:
         lengths: list[int] = []
-        for run in sorted(runs, key=lambda run: -run.count):
+        runs = sorted(runs, key=lambda run: -run.count)
+        for run in runs:
             # A run that is shorter than the longest one's transient may be all transient unawares.
             if len(lengths) == WITNESSES or run.count < max(lengths[:1], default=0):
                 break
@@ -70,6 +71,10 @@ class Estimator:
                 lengths.append(witnessed)
         self.transient_known = bool(lengths)
         typical = sorted(lengths)[(len(lengths) - 1) // 2] if lengths else 0
+        drifting = [run.count for run in runs[:WITNESSES] if self._start(run).drifting]
+        if len(drifting) > WITNESSES / 2 and self._start(runs[0]).drifting:
+            # Then shorter runs that look settled may only be on a plateau before the change.
+            typical = max(typical, drifting[-1] // 2)
         # In coarse steps, as each change estimates every point again.
         self.transient = round(2 ** (math.ceil(3 * math.log2(typical)) / 3)) if typical else 0
 
@@ -86,7 +91,7 @@ class Estimator:
         drifting = flag == "not stationary"
         witnessed = None
         if self._auto and not drifting and run.count >= 2 * MIN_LENGTH:
-            witnessed = cut if 3 * cut <= run.count else None
+            witnessed = cut if 2.1 * cut <= run.count else None
             if blocks.size > 8 and 3 * (cut - 3 * blocks.size) <= len(run.head):
                 head = Blocks(run.head.shape[1])
                 head.add(run.head)

@@ -149,6 +149,7 @@ class Study:
             # A stream that ended with nothing kept is as useless as one that broke.
             failed=failed | (ended & np.isnan(pool.value)),
             ended=ended,
+            drifting=pool.drifting,
             settled=pool.settled,
             available=idle & ~failed & ~ended,
             # Having paid for a transient, a first look should not be much shorter.

@@ -22,6 +22,7 @@ class Evidence:
     pulled: Ints  # transient included
     failed: Mask
     ended: Mask
+    drifting: Mask
     settled: Mask  # has a value and an error bar that can be reported
     available: Mask  # can be pulled from now
     unit: int  # the shortest average that says something new

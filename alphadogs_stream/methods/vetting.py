@@ -44,17 +44,24 @@ def overdrawn(evidence: Evidence) -> Mask:
     unsettled = evidence.measured & ~evidence.settled & (evidence.pulled > 4 * evidence.transient)
     longest: Mask = unsettled & (2 * evidence.pulled >= evidence.pulled[unsettled].max(initial=0))
     share = 1 / 3 if evidence.settled.any() else 2 / 3
-    return longest & bool(evidence.pulled[longest].sum() > share * evidence.spent)
+    if evidence.pulled[longest].sum() <= share * evidence.spent:
+        return longest & False
+    # Where many drift, the effort is best spent on one.
+    leader = int(np.where(longest, evidence.pulled, 0).argmax())
+    longest[leader] = evidence.pulled[leader] > share * evidence.spent
+    return longest
 
 
 def settle(evidence: Evidence, candidate: int | None) -> Request | None:
-    """Pull further from an unsettled stream that looks better than the candidate."""
-    suspects = evidence.measured & ~evidence.settled & evidence.available
+    """Pull further from an unsettled stream that could be better than the candidate."""
+    suspects = evidence.measured & ~evidence.settled & evidence.available & ~overdrawn(evidence)
     if candidate is not None and evidence.settled[candidate]:
-        suspects &= evidence.value < evidence.value[candidate]
-    suspects &= ~overdrawn(evidence)
+        hope = evidence.value - np.where(evidence.drifting, evidence.doubt, 0.0)
+        suspects &= hope < evidence.value[candidate]
     if not suspects.any():
         return None
     index = int(np.where(suspects, evidence.value, np.inf).argmin())
-    samples = max(evidence.unit, int(evidence.pulled[index]) // 2)
-    return supplement(evidence, index, samples)
+    if (suspects & evidence.drifting).any():
+        # One stream that outlasts the transient shows its length, for all the others to borrow.
+        index = int(np.where(suspects & evidence.drifting, evidence.pulled, 0).argmax())
+    return supplement(evidence, index, max(evidence.unit, int(evidence.pulled[index]) // 2))
