@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import anyio
 import numpy as np
@@ -14,17 +15,26 @@ from scipy.special import expit
 from simulators import Lorenz, Parabola, Schwefel
 
 
+class Parts(NamedTuple):
+    """An objective of several statistics, in the form that a peer can take."""
+
+    of: Callable  # samples -> statistics
+    combine: Callable  # statistics, along the last axis of an array or tensor -> objective
+    sigmas: tuple[float, ...]
+
+
 @dataclass(frozen=True)
 class Problem:
     streams: Callable
     truth: Callable  # its minimum is 0
     budget: int
-    sigma: float  # what a user who knew would tell
+    sigma: float | None  # what a user who knew would tell; None where it varies over the box
     transient: int = 0
+    parts: Parts | None = None
 
     @property
     def told(self):
-        return {"sigma": self.sigma, "transient": self.transient}
+        return {"sigma": self.sigma or "auto", "transient": self.transient}
 
 
 class Noisy:
@@ -108,11 +118,17 @@ def _paper(function):
     return Problem(function, function.truth, 2000, 0.3)
 
 
+_LORENZ_PARTS = Parts(
+    lambda z: [z.mean(), z.std()],
+    lambda s: abs(s[..., 0] - 23.57) + abs(s[..., 1] - 8.67),
+    (0.86 * math.sqrt(20),) * 2,
+)
+
 PAPER = {
     "parabola 2-D": _paper(Parabola(2)),
     "Schwefel 1-D": _paper(Schwefel(1)),
     "Schwefel 2-D": _paper(Schwefel(2)),
     "Schwefel 3-D": _paper(Schwefel(3)),
     # A = 1 for time in Lorenz units, of which a sample takes 0.05; the transient is 13 units.
-    "Lorenz": Problem(Lorenz(), lorenz_truth, 100_000, math.sqrt(20), 260),
+    "Lorenz": Problem(Lorenz(), lorenz_truth, 100_000, math.sqrt(20), 260, _LORENZ_PARTS),
 }

@@ -41,7 +41,7 @@ class PerChannel(NDArrayOperatorsMixin):
         return len(self._values)
 
     def __iter__(self) -> Iterator[float]:
-        return iter(self[:])
+        yield from self[:]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
         self._read.update(range(len(self._values)))

@@ -36,13 +36,14 @@ class Remoteness:
         depth = 1 - ((point - self.centres) ** 2).sum(axis=1) / self.radii_squared
         near = np.append(np.unique(self.simplices[depth > -_ON_SPHERE]), len(self.points))
         local = near[_triangulate(points[near])]
-        new = _circumspheres(points, local[(local == near[-1]).any(axis=1)])
-        old = (self.simplices, self.centres, self.radii_squared)
-        simplices, centres, radii = (
-            np.concatenate([before[depth <= _ON_SPHERE], added])
-            for before, added in zip(old, new, strict=True)
+        simplices, centres, radii = _circumspheres(points, local[(local == near[-1]).any(axis=1)])
+        stay = depth <= _ON_SPHERE
+        return Remoteness(
+            points,
+            np.concatenate([self.simplices[stay], simplices]),
+            np.concatenate([self.centres[stay], centres]),
+            np.concatenate([self.radii_squared[stay], radii]),
         )
-        return Remoteness(points, simplices, centres, radii)
 
     def __call__(self, x: Floats) -> float:
         """e(x), as the largest of the local functions: no simplex has to be located."""
