@@ -33,7 +33,9 @@ def positive_number(name: str, value: object, *, or_zero: bool = False) -> float
 
 def nearest(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the likeliest right one, if any is close."""
-    folded = {each.casefold(): each for each in known}
+    # Of names that differ only in case, the one that begins as this one does comes last, and wins.
+    ordered = sorted(known, key=lambda each: each[:1] == name[:1])
+    folded = {each.casefold(): each for each in ordered}
     close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
     return f"; did you mean {folded[close[0]]!r}?" if close else ""
 

@@ -32,6 +32,20 @@ def settling(departure, sigma, transient, seed):
     return Problem(Settling(truth, departure), truth, 20_000, sigma, transient)
 
 
+def _kink(x):
+    return np.abs(x - (0.3, 0.55)) @ (2, 1)
+
+
+def _jump(x):
+    """The optimum is at the foot of a cliff."""
+    return abs(x[0] - 0.4) + (x[1] - 0.6) ** 2 + (x[0] > 0.4)
+
+
+def _narrow_well(x):
+    distance = np.sum((x - 0.35) ** 2)
+    return distance + 1 - np.exp(-distance / 0.04**2)
+
+
 CASES = {
     "independent": partial(noisy, Parabola().truth, 2, 1000, 0),
     "correlated": partial(noisy, Schwefel().truth, 1, 20_000, 0, phi=0.9),
@@ -40,7 +54,11 @@ CASES = {
     "late shedding": partial(settling, late_shedding, 0.06, 550),
     "flat": partial(noisy, lambda x: 0.0, 2, 600, 0),
     "Lorenz": lambda seed: PAPER["Lorenz"],
+    "kink": partial(noisy, _kink, 2, 1000, 0),
+    "jump": partial(noisy, _jump, 2, 1000, 0),
+    "narrow well": partial(noisy, _narrow_well, 2, 1000, 0),
 }
+_COMPARED = set(CASES) - {"flat", "kink", "jump", "narrow well"}
 
 
 def measure(case, seed):
@@ -48,7 +66,7 @@ def measure(case, seed):
     run = partial(optimize_sync, problem.streams, max_samples=problem.budget, seed=seed)
     result = run()
     regret = problem.truth(result.x)
-    told = problem.truth(run(**problem.told).x) if case != "flat" else 0.0
+    told = problem.truth(run(**problem.told).x) if case in _COMPARED else 0.0
     return (result.fun - regret) / result.sigma, result.success, regret, told
 
 

@@ -1,4 +1,4 @@
-"""Median regret of AlphaDOGS(), told the noise and the transient."""
+"""Median regret of AlphaDOGS(), unless the case says default, told the noise and the transient."""
 
 from functools import partial
 
@@ -25,7 +25,13 @@ def rescaled(scale, shift, sides, seed):
     streams = Noisy(lambda x: shift + scale * truth(x / sides), 2, noise=0.3 * scale)
     bounds = [(0, side) for side in sides]
     result = optimize_sync(
-        streams, bounds, max_samples=2000, sigma=0.3 * scale, transient=0, seed=seed
+        streams,
+        bounds,
+        max_samples=2000,
+        sigma=0.3 * scale,
+        transient=0,
+        method=AlphaDOGS(),
+        seed=seed,
     )
     return truth(result.x / sides), len(result.points)
 
@@ -39,10 +45,12 @@ FAILURES = {
 }
 
 
-def failing(region, seed):
+def failing(region, method, seed):
     truth = window(Parabola(2).truth, 2, seed)
     streams = Noisy(truth, 2, fails=FAILURES[region])
-    result = optimize_sync(streams, max_samples=2000, sigma=0.3, transient=0, seed=seed)
+    result = optimize_sync(
+        streams, max_samples=2000, sigma=0.3, transient=0, method=method, seed=seed
+    )
     return truth(result.x), len(result.points)
 
 
@@ -54,7 +62,8 @@ CASES = {
     "values x1e-6": partial(rescaled, 1e-6, 0, (1, 1)),
     "values +1e6": partial(rescaled, 1, 1e6, (1, 1)),
     "sides 1e-6, 1e6": partial(rescaled, 1, 0, (1e-6, 1e6)),
-    **{f"failing: {region}": partial(failing, region) for region in FAILURES},
+    **{f"failing: {region}": partial(failing, region, AlphaDOGS()) for region in FAILURES},
+    **{f"default, failing: {region}": partial(failing, region, None) for region in FAILURES},
 }
 
 if __name__ == "__main__":

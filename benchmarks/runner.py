@@ -6,8 +6,8 @@ import timeit
 from concurrent.futures import ProcessPoolExecutor
 
 
-def options(description, seeds, cases):
-    parser = argparse.ArgumentParser(description=description)
+def options(description, seeds, cases, *parents):
+    parser = argparse.ArgumentParser(description=description, parents=parents)
     parser.add_argument("cases", nargs="*", help=f"some of {list(cases)}; by default all")
     parser.add_argument("--seeds", type=int, default=seeds)
     parser.add_argument("--first-seed", type=int, default=0)

@@ -48,9 +48,23 @@ def decision(scratch):
             pulls.append((time.perf_counter(), len(starts)))
             return await self.stream.pull(n)
 
-    optimize_sync(Timed, schwefel.bounds, max_samples=2000, seed=0)
+    optimize_sync(Timed, schwefel.bounds, max_samples=2000, method=AlphaDOGS(), seed=0)
     times, points = np.transpose(pulls)
     return f"{1000 * np.median(np.diff(times)[abs(points[1:] - 100) <= 10]):.1f} ms"
+
+
+def model_decision(scratch):
+    """The same, for the steps that follow a first look at 500 given points."""
+    x0, times = np.random.default_rng(0).random((500, 10)), []
+    options = {"x0": x0, "sigma": 0.3, "transient": 0, "seed": 0}
+
+    def note(result):
+        if len(result.points) > 500:
+            times.append(time.perf_counter())
+        return len(times) > 60
+
+    optimize_sync(Schwefel(10), max_samples=20_000, callback=note, **options)
+    return f"{1000 * np.median(np.diff(times)):.0f} ms, and {np.diff(times).max():.1f} s at most"
 
 
 def loop_stall(scratch):
@@ -146,7 +160,8 @@ def reading(scratch):
 CASES = {
     "reading a million rows": reading,
     "Lorenz on long pulls": lorenz_against_c,
-    "decision, 100 points in 3-D": decision,
+    "decision of α-DOGS, 100 points in 3-D": decision,
+    "decision of the default, 500 points in 10-D": model_decision,
     "event loop blocked": loop_stall,
     "one number at a time": generators,
     "peak memory of a stream": memory,

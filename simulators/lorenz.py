@@ -25,8 +25,8 @@ class Lorenz(ODE):
         if not (math.isfinite(mean) and 0 <= std < math.inf):
             raise ValueError(f"mean must be finite and std 0 or more, not {mean} and {std}")
 
-        def misfit(stats: Any) -> float:
-            return float(abs(stats.mean[0] - mean) + abs(stats.std[0] - std))
+        def misfit(stats: Any) -> Any:
+            return abs(stats.mean[0] - mean) + abs(stats.std[0] - std)
 
         super().__init__(
             _slope,

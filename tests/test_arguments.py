@@ -142,7 +142,7 @@ def test_what_is_no_stream_is_named(streams, message):
 )
 def test_a_change_of_shape_is_named(items, message):
     with pytest.raises(ValueError, match=message):
-        optimize_sync(lambda x: itertools.cycle(items), LINE)
+        optimize_sync(lambda x: itertools.chain(items, itertools.repeat(items[-1])), LINE)
 
 
 @pytest.mark.parametrize(

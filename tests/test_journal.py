@@ -7,14 +7,15 @@ import sys
 
 import pytest
 
-from alphadogs_stream import load, optimize_sync
+from alphadogs_stream import AlphaDOGS, load, optimize_sync
 from alphadogs_stream.checkpoint import store
 from simulators import Parabola
 from tests.helpers import ENVIRONMENT, TOLD, alphadogs, bits, wait_until
 
 
 def run(folder, **options):
-    return optimize_sync(Parabola(1), max_samples=24, seed=0, checkpoint=folder, **TOLD, **options)
+    options = {"method": AlphaDOGS(), **TOLD, **options}
+    return optimize_sync(Parabola(1), max_samples=24, seed=0, checkpoint=folder, **options)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import time
 import anyio
 import pytest
 
-from alphadogs_stream import optimize, optimize_sync
+from alphadogs_stream import AlphaDOGS, optimize, optimize_sync
 from simulators import ODE, Lorenz, Parabola
 from tests.helpers import LINE, SQUARE, Spy, bits, noisy_bowl, stop_after
 
@@ -113,8 +113,9 @@ async def test_a_task_that_dies_in_a_paused_generator_fails_its_point():
     async def dawdle(result):
         await anyio.sleep(0.1 * (len(result.history) == 2))
 
+    options = {"seed": 0, "method": AlphaDOGS()}  # It is sure to go back to that point.
     with nothing_left_behind():
-        result = await optimize(stream, LINE, x0=0.25, max_samples=600, callback=dawdle, seed=0)
+        result = await optimize(stream, LINE, x0=0.25, max_samples=600, callback=dawdle, **options)
     assert (result.points[0].status, result.points[0].error) == ("failed", "OSError: pipe broke")
     assert result.success
 

@@ -221,7 +221,7 @@ def test_the_template_is_filled_and_text_stays_text(tmp_path):
     nasty = "$(touch pwned); `id` * > out"
     echo = [sys.executable, "-c", "import sys; open('said', 'w').write(sys.argv[1])", nasty]
     streams = solver(command=fake("print"), template="my case", setup=[echo], workdir="points")
-    optimize_sync(streams, BOUNDS, callback=stop_after(2), sigma=1, transient=0)
+    optimize_sync(streams, BOUNDS, x0=0, callback=stop_after(2), sigma=1, transient=0)
     folder = tmp_path / "points/x_0.5"
     first, second = (folder / "sub/input").read_bytes().split(b"\r\n")[:2]
     assert first == b"x = 0.5; \xb5 {{1, 2}}"

@@ -16,6 +16,8 @@ from alphadogs_stream.averaging.transient import MIN_LENGTH, Flag
 
 # The longest runs speak for the study's transient and memory.
 WITNESSES = 5
+# Samples with a memory below this are as good as independent.
+_FORGETFUL = 3.0
 
 
 class Estimate(NamedTuple):
@@ -29,6 +31,14 @@ class Estimate(NamedTuple):
     flag: Flag | None
     memory: float  # how long the samples take to say something new
     offset: float  # how far the transient, or the drift, is from `value`
+
+
+class Reading(NamedTuple):
+    """Every channel's mean, then every channel's standard deviation."""
+
+    statistics: Statistics  # those that the objective reads here
+    values: Floats
+    noise: Floats  # NaN for those that it does not
 
 
 class _Start(NamedTuple):
@@ -45,10 +55,11 @@ class Estimator:
     """Estimates that depend on the runs alone; the work for a run that has not grown is kept."""
 
     def __init__(self, objective: Objective, told_transient: int | None) -> None:
-        self._objective = objective
+        self.objective = objective
         self._auto = told_transient is None
         self._starts: dict[Run, _Start] = {}
         self._estimates: dict[Run, tuple[tuple[int, ...], Estimate | None]] = {}
+        self._readings: dict[Run, Reading] = {}
         # The transient that short runs borrow, and whether any run was long enough to show it.
         self.transient = told_transient or 0
         self.transient_known = not self._auto
@@ -59,6 +70,10 @@ class Estimator:
             if self._auto:
                 self._learn_transient([run for runs in points for run in runs])
             return [self._cached(runs) if runs else None for runs in points]
+
+    def readings(self, points: Sequence[Sequence[Run]]) -> list[Reading | None]:
+        """What the latest estimates were made of."""
+        return [self._readings.get(runs[0]) if runs else None for runs in points]
 
     def _learn_transient(self, runs: list[Run]) -> None:
         lengths: list[int] = []
@@ -72,7 +87,8 @@ class Estimator:
         self.transient_known = bool(lengths)
         typical = sorted(lengths)[(len(lengths) - 1) // 2] if lengths else 0
         drifting = [run.count for run in runs[:WITNESSES] if self._start(run).drifting]
-        if len(drifting) > WITNESSES / 2 and self._start(runs[0]).drifting:
+        longest = self._start(runs[0]) if runs else None
+        if len(drifting) > WITNESSES / 2 and longest and (longest.drifting or longest.cut):
             # Then shorter runs that look settled may only be on a plateau before the change.
             typical = max(typical, drifting[-1] // 2)
         # In coarse steps, as each change estimates every point again.
@@ -86,7 +102,7 @@ class Estimator:
 
     def _find_start(self, run: Run) -> _Start:
         blocks = run.blocks
-        statistics = self._objective.reads(blocks.moments(), blocks.moments(len(blocks) // 2))
+        statistics = self.objective.reads(blocks.moments(), blocks.moments(len(blocks) // 2))
         cut, flag = settle(blocks, statistics, may_cut=self._auto)
         drifting = flag == "not stationary"
         witnessed = None
@@ -98,6 +114,13 @@ class Estimator:
                 finer = settle(head, statistics, may_cut=True)
                 if finer.flag != "not stationary":
                     witnessed = finer.cut
+        if witnessed is not None:
+            # A start too weak to be seen in one run still biases a model that pools many. It
+            # cannot be forgotten sooner than the noise is.
+            kept = Kept(blocks, cut, statistics)
+            memory = _memory(run, kept, statistics, kept.sigmas())
+            if memory > _FORGETFUL * _stretch(statistics):
+                witnessed = max(witnessed, min(round(memory), run.count // 4))
         return _Start(run.count, statistics, cut, drifting, witnessed)
 
     def _cached(self, runs: Sequence[Run]) -> Estimate | None:
@@ -132,9 +155,10 @@ class Estimator:
         if not (math.isfinite(value) and np.isfinite(sigmas**2).all()):
             return Estimate(math.nan, 0.0, 0.0, moments.count, discarded, flag, 1.0, 0.0)
 
+        self._readings[runs[0]] = _reading(moments, statistics, sigmas * main.moments.count**0.5)
         covariance = rough_covariance(main, sigmas) * (main.moments.count / moments.count)
-        slope, nonlinear = linearize(self._objective, moments, statistics, covariance)
-        if self._objective.is_plain_mean and len(parts) == 1:
+        slope, nonlinear = linearize(self.objective, moments, statistics, covariance)
+        if self.objective.is_plain_mean and len(parts) == 1:
             noise, dof = alone[0].sigma * math.sqrt(moments.count), alone[0].dof
         else:
             noise, dof = _pooled_noise(parts, statistics, slope)
@@ -144,7 +168,7 @@ class Estimator:
         return Estimate(value, noise, dof, moments.count, discarded, flag, memory, offset)
 
     def _value(self, moments: Moments) -> float:
-        return self._objective(moments.mean, moments.var)
+        return self.objective(moments.mean, moments.var)
 
     def _offset(self, blocks: Blocks, cut: int, flag: Flag | None, value: float) -> float:
         parts = [blocks.moments(0, -(-cut // blocks.size))] if cut else []
@@ -152,6 +176,16 @@ class Estimator:
             parts = [blocks.moments(len(blocks) * 7 // 8), blocks.moments(len(blocks) // 4, None)]
         offsets = [abs(self._value(part) - value) for part in parts]
         return max((offset for offset in offsets if math.isfinite(offset)), default=0.0)
+
+
+def _reading(moments: Moments, statistics: Statistics, noise: Floats) -> Reading:
+    std, means = np.sqrt(moments.var), len(statistics.means)
+    levels = np.full((2, len(std)), np.nan)
+    levels[0, list(statistics.means)], levels[1, list(statistics.variances)] = np.split(
+        noise, [means]
+    )
+    levels[1] /= np.where(std > 0, 2 * std, 1.0)
+    return Reading(statistics, np.concatenate([moments.mean, std]), levels.ravel())
 
 
 def _pooled_noise(parts: list[Kept], statistics: Statistics, slope: Floats) -> tuple[float, float]:
@@ -183,5 +217,9 @@ def _memory(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> flo
             scaled = (recent[:, channel] - recent[0, channel]) / extent
             roughness = np.mean(np.diff(scaled) ** 2) / scaled.var()
             memory = max(memory, math.pi / math.sqrt(roughness) - 1.5)
-    # A variance taken over a short look is too low, and needs several times as long.
-    return float(memory * (6 if statistics.variances else 1))
+    return float(memory * _stretch(statistics))
+
+
+def _stretch(statistics: Statistics) -> int:
+    """A variance taken over a short look is too low, and needs several times as long."""
+    return 6 if statistics.variances else 1

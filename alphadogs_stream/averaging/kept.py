@@ -1,6 +1,7 @@
 """The part of a run that follows its transient, seen through the statistics that are used."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,13 @@ class Statistics(NamedTuple):
 
     means: tuple[int, ...]
     variances: tuple[int, ...]
+
+    @classmethod
+    def union(cls, several: Iterable["Statistics"]) -> "Statistics":
+        distinct = set(several)
+        means = {channel for each in distinct for channel in each.means}
+        variances = {channel for each in distinct for channel in each.variances}
+        return cls(tuple(sorted(means)), tuple(sorted(variances)))
 
     def of(self, moments: Moments) -> Floats:
         return np.concatenate([moments.mean[list(self.means)], moments.var[list(self.variances)]])
@@ -60,6 +68,10 @@ class Kept:
         if blocks.count % blocks.size:
             finished = blocks.moments(start, len(blocks))
             self._unfinished = statistics.of(self.moments) - statistics.of(finished)
+
+    def sigmas(self) -> Floats:
+        """The standard error of each statistic."""
+        return np.array([self.error(row).sigma for row in np.eye(self.series.shape[1])])
 
     def error(self, weights: Floats) -> MeanError:
         """The standard error of a weighted sum of the statistics, with all their correlations."""

@@ -27,6 +27,8 @@ class Pool:
     short: Mask
     proven: Mask  # the error bar rests on the point's own samples, or was told
     memory: int
+    noise: Floats  # each point's own A in A / sqrt(kept)
+    dof: Floats  # how well that is known
 
     @property
     def settled(self) -> Mask:
@@ -49,21 +51,27 @@ def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float
     doubt = np.where(drifting, 2 * offset, 0.0)
     doubt[short] = _median(offset[witnesses][offset[witnesses] > 0])
 
+    # A run shorter than the memory looks quiet and uncorrelated, and is neither.
+    dof = np.clip(kept / memory - 1, 0, dof)
     if told_noise is None:
-        # A run shorter than the memory looks quiet and uncorrelated, and is neither.
-        dof = np.clip(kept / memory - 1, 0, dof)
-        level, total_dof = _borrow(points, noise, dof, sound)
+        level, total_dof = borrow(points, noise, dof, sound, _LENDABLE)
         sigma = level * student_factor(total_dof) / np.sqrt(np.maximum(kept, 1))
         sigma[total_dof <= 0] = np.inf
         short = short | (total_dof < _REPORTABLE)
         proven = sound & (dof >= _LENDABLE)
     else:
         sigma, proven = told_noise / np.sqrt(np.maximum(kept, 1)), sound
-    return Pool(value, sigma, doubt, kept.astype(np.int64), drifting, short, proven, memory)
+    counts = kept.astype(np.int64)
+    return Pool(value, sigma, doubt, counts, drifting, short, proven, memory, noise, dof)
 
 
-def _borrow(points: Floats, noise: Floats, dof: Floats, sound: Mask) -> tuple[Floats, Floats]:
-    """Each noise level blended with the others' nearby, and the blend's degrees of freedom."""
+def borrow(
+    points: Floats, noise: Floats, dof: Floats, sound: Mask, most_credit: float
+) -> tuple[Floats, Floats]:
+    """Each noise level blended with the others' nearby, and the blend's degrees of freedom.
+
+    The loan counts for at most `most_credit` of them.
+    """
     # Among noisy streams, a constant one may only be waiting for its first event.
     able = sound & (noise > 0) if (sound & (noise > 0)).any() else sound
     able = able & (dof > 0)
@@ -77,7 +85,7 @@ def _borrow(points: Floats, noise: Floats, dof: Floats, sound: Mask) -> tuple[Fl
     # A median, so that one wild stream does not widen every error bar around it.
     cumulative = weights.cumsum(axis=1)
     borrowed = noise[lenders][(cumulative >= cumulative[:, -1:] / 2).argmax(axis=1)]
-    credit = np.minimum(_LENDABLE, (weights > 0) @ dof[lenders])
+    credit = np.minimum(most_credit, (weights > 0) @ dof[lenders])
     # A point that is far quieter or louder than its neighbours, and shows it, is believed.
     log_ratio = np.log(np.maximum(noise, 1e-300)) - np.log(np.maximum(borrowed, 1e-300))
     distinct = (noise > 0) & (np.abs(log_ratio) > 1 + 4 / np.sqrt(np.maximum(dof, 1e-9)))

@@ -28,7 +28,7 @@ def linearize(
     safe = np.where(scales > 0, scales, 1.0)
     # The ridge keeps a slope measurable along directions in which the errors cancel.
     factor = np.linalg.cholesky(covariance / np.outer(safe, safe) + 1e-4 * np.eye(size))
-    normals = _normal_design(size)
+    normals = normal_design(size, max(16, 3 * size))
     shifts = normals @ factor.T * scales
     means = np.tile(moments.mean, (len(shifts), 1))
     variances = np.tile(moments.var, (len(shifts), 1))
@@ -62,9 +62,8 @@ def rough_covariance(kept: Kept, sigmas: Floats) -> Floats:
 
 
 @functools.cache
-def _normal_design(size: int) -> Floats:
-    """Fixed, symmetric, near-normal points whose covariance is exactly the identity."""
-    count = max(16, 3 * size)
+def normal_design(size: int, count: int) -> Floats:
+    """`count` fixed pairs of opposite, near-normal points, whose covariance is the identity."""
     levels = ndtri((np.arange(count) + 0.5) / count)
     order = np.random.default_rng(0)
     points = np.column_stack([order.permutation(levels) for _ in range(size)])

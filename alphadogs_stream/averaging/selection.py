@@ -13,6 +13,8 @@ from alphadogs_stream.arrays import Floats
 
 _NEAR = np.arange(-3.0, 6.25, 0.25)
 _ROUNDS = 100
+# A point with an error this many times wider was no rival for a long look to be picked among.
+_COMPARABLE = 2.5
 
 
 def without_luck(values: Floats, sigmas: Floats, chosen: int) -> tuple[float, float]:
@@ -22,6 +24,7 @@ def without_luck(values: Floats, sigmas: Floats, chosen: int) -> tuple[float, fl
         return value, sigma
     gaps, widths = (values - value) / sigma, np.maximum(sigmas / sigma, 0.25)
     rivals = np.isfinite(gaps) & np.isfinite(widths) & (gaps < _NEAR[-1] + 3 * widths)
+    rivals &= widths < _COMPARABLE
     rivals[chosen] = False
     if not rivals.any():
         return value, sigma

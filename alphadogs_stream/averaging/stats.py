@@ -13,6 +13,8 @@ from alphadogs_stream.averaging.blocks import Moments
 from alphadogs_stream.averaging.kept import Statistics
 from alphadogs_stream.validation import nearest
 
+_WHOLE = (int, Integral)
+
 
 class PerChannel(NDArrayOperatorsMixin):
     """One number for each channel, by index or by name. In arithmetic it acts as an array."""
@@ -24,7 +26,7 @@ class PerChannel(NDArrayOperatorsMixin):
         count = len(self._values)
         if isinstance(channel, str) and channel in self._names:
             channel = self._names.index(channel)
-        if isinstance(channel, int | Integral) and -count <= int(channel) < count:
+        if isinstance(channel, _WHOLE) and -count <= int(channel) < count:
             self._read.add(int(channel) % count)
             return self._values[int(channel)]
         if isinstance(channel, slice):
@@ -79,6 +81,30 @@ class Objective:
 
     def __call__(self, mean: Floats, var: Floats) -> float:
         return self._evaluate(mean, var, set(), set())
+
+    def imagine(self, means: Floats, stds: Floats) -> Floats:
+        """The values for rows of statistics that no stream has shown; NaN where it refuses them.
+
+        Plain arithmetic takes all rows in one call. That is believed if single rows agree with it.
+        """
+        stds = np.maximum(stds, 0.0)
+        with np.errstate(all="ignore"):
+            if len(means) > 3:
+                values, spots = self._attempt(means.T, stds.T), [0, len(means) // 2, -1]
+                alone = np.array([self._attempt(means[row], stds[row]) for row in spots])
+                agree = (np.abs(values[spots] - alone) <= 1e-9 * np.abs(alone)) | np.isnan(alone)
+                if agree.all() and not np.isnan(alone).all():
+                    return np.asarray(values)
+            return np.array([self._attempt(*row) for row in zip(means, stds, strict=True)])
+
+    def _attempt(self, mean: Floats, std: Floats) -> Any:
+        read: set[int] = set()
+        channels = [PerChannel(each, self._names, read) for each in (mean, std, std * std)]
+        try:
+            value = np.asarray(self._function(Stats(*channels)), dtype=float)
+            return value.reshape(mean.shape[1:])
+        except Exception:  # A table's range, say. For real statistics it is raised.
+            return np.full(mean.shape[1:], np.nan)
 
     def reads(self, *cases: Moments) -> Statistics:
         """The statistics that the function reads in any of these cases."""

@@ -8,6 +8,7 @@ import numpy as np
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.averaging.selection import without_luck
 from alphadogs_stream.controller.ledger import Ledger, Site
+from alphadogs_stream.methods.alpha_dogs import DELAUNAY_LIMIT
 from alphadogs_stream.result import Point, Result
 
 UNFINISHED = "The run has not ended: it is still going, or was cut off."
@@ -76,6 +77,11 @@ def _remarks(ledger: Ledger, points: list[Point], best: int | None) -> list[str]
         if drifting := [point for point in better if point.flag == "not stationary"]:
             place = ledger.box.describe(min(drifting, key=lambda point: point.fun).x)
             remarks.append(f"The stream at {place} looks better, but is still drifting.")
+    if ledger.box.dimension > DELAUNAY_LIMIT:
+        remarks.append(
+            f"With more than {DELAUNAY_LIMIT} free parameters, the model searched alone, without "
+            "the steps of α-DOGS."
+        )
     if failed := [point for point in points if point.status == "failed"]:
         place, reason = ledger.box.describe(failed[0].x), str(failed[0].error).rstrip(".")
         remarks.append(f"{len(failed)} of {len(points)} points failed, first at {place}: {reason}.")

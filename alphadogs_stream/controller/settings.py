@@ -11,6 +11,7 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.methods import vetting
+from alphadogs_stream.methods.accelerated import AcceleratedSearch
 from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
 from alphadogs_stream.methods.constants import AlphaDOGS
 from alphadogs_stream.methods.evidence import Search
@@ -51,7 +52,7 @@ class Settings:
     target: float | None
     transient: int | None
     sigma: float | None
-    method: AlphaDOGS
+    method: AlphaDOGS | None
     workers: int
     max_live: int | None
     stall_seconds: float | None
@@ -70,7 +71,9 @@ class Settings:
 
     def new_search(self) -> Search:
         first = [self.box.to_unit(x) for x in self.given_points]
-        return AlphaDOGSSearch(self.method, self.box.dimension, first)
+        if self.method is None and self.box.dimension:
+            return AcceleratedSearch(self.box.dimension, first)
+        return AlphaDOGSSearch(self.method or AlphaDOGS(), self.box.dimension, first)
 
 
 def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
@@ -110,7 +113,7 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         target=optional("target", finite_number),
         transient=told_transient(options.get("transient", "auto")),
         sigma=None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True),
-        method=optional("method", _method) or AlphaDOGS(),
+        method=optional("method", _method),
         workers=whole_number("workers", options.get("workers", 1)),
         max_live=optional("max_live", whole_number),
         stall_seconds=stall_seconds,

@@ -55,7 +55,7 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
     lowest, look = search.lowest_unexplored()
     if lowest < pool.value[best] - (settings.tol or _LENIENCE * tol):
         return Verdict(look=look if pool.sigma[best] <= tol else None)
-    return _converged(tol, message, evidence, pool, best)
+    return _converged(tol, message, search, evidence, pool, best)
 
 
 def _reached(
@@ -74,11 +74,13 @@ def _reached(
     return Verdict(blocker=best if fun <= target else None)
 
 
-def _converged(tol: float, message: str, evidence: Evidence, pool: Pool, best: int) -> Verdict:
+def _converged(
+    tol: float, message: str, search: Search, evidence: Evidence, pool: Pool, best: int
+) -> Verdict:
     fun, sigma = answer(pool, best)
     if sigma > tol or not _trusted(pool, best):
         return Verdict(blocker=best)
-    lowest = evidence.value - 2 * np.hypot(evidence.sigma, evidence.doubt)
+    lowest = search.lowest_at_streams()
     # A stream that has ended, or will not settle, can say no more.
     stuck = pool.drifting & (evidence.pulled > 4 * evidence.pulled[best])
     rivals = evidence.measured & ~evidence.ended & ~stuck & (lowest < fun - tol)

@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging import parts
 from alphadogs_stream.averaging.estimator import Estimator
 from alphadogs_stream.averaging.stats import Objective
 from alphadogs_stream.controller import stopping
@@ -136,22 +138,25 @@ class Study:
         transient = estimator.transient if estimator else self.ledger.transient or 0
         failed = np.array([site.failed for site in sites], dtype=bool)
         ended = np.array([site.status == "ended" for site in sites], dtype=bool)
-        idle = np.array([site.owed == 0 for site in sites], dtype=bool)
+        owed = np.array([site.owed for site in sites], dtype=np.int64)
+        pulled = np.array([site.pulled for site in sites], dtype=np.int64)
+        points = self.ledger.points()
         noise_told = self._settings.sigma is not None
         noise_known = noise_told or bool(pool.proven.any())
         return Evidence(
-            points=self.ledger.points(),
+            points=points,
             value=pool.value,
             sigma=pool.sigma,
             doubt=pool.doubt,
             kept=pool.kept,
-            pulled=np.array([site.pulled for site in sites], dtype=np.int64),
+            pulled=pulled,
+            coming=np.minimum(owed, np.maximum(owed + pulled - transient, 1)),
             # A stream that ended with nothing kept is as useless as one that broke.
             failed=failed | (ended & np.isnan(pool.value)),
             ended=ended,
             drifting=pool.drifting,
             settled=pool.settled,
-            available=idle & ~failed & ~ended,
+            available=(owed == 0) & ~failed & ~ended,
             # Having paid for a transient, a first look should not be much shorter.
             unit=max(pool.memory, transient // 3),
             transient=transient,
@@ -159,7 +164,17 @@ class Study:
             calibrated=noise_known and estimator is not None and estimator.transient_known,
             budget=self._settings.max_samples,
             spent=self.ledger.spent,
+            promised=int(owed.sum()),
+            workers=self._settings.workers,
+            seed=self.ledger.seed,
+            parts=self._split(points) or parts.whole(points, pool, self._settings.sigma),
         )
+
+    def _split(self, points: Floats) -> parts.Parts | None:
+        if self._estimator is None or self._settings.method is not None:
+            return None
+        readings = self._estimator.readings([site.runs for site in self.ledger.sites])
+        return parts.split(points, self._pool, readings, self._estimator.objective)
 
     def _advice(self, verdict: stopping.Verdict) -> Request | None:
         """A pull where a stop rule wants one, unless that point has had most of the effort."""

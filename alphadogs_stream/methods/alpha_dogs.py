@@ -16,9 +16,10 @@ from alphadogs_stream.space import grid
 
 # The most points for each number of free parameters; beyond them, old points are only supplemented.
 # The simplices grow like points**(n/2), and the corners alone give n!.
-MOST_POINTS = (1, 1000, 1000, 1000, 1000, 600, 400)
+_MOST_POINTS = (1, 1000, 1000, 1000, 1000, 600, 400)
+DELAUNAY_LIMIT = len(_MOST_POINTS) - 1
 # Past this level, neighbours on the grid differ by less than the spline can resolve.
-_FINEST_LEVEL = 22
+FINEST_LEVEL = 22
 # Scaled values are cut off here, as the spline squares them.
 _HUGE = 1e30
 # The mean of ((p - y)/σ)² that the regression aims for. At 1 it flattens the bottom of a well.
@@ -35,11 +36,12 @@ _LIKELY_K = 48.0
 class AlphaDOGSSearch:
     def __init__(self, constants: AlphaDOGS, dimension: int, first: Sequence[Floats]) -> None:
         """`first` are the user's points, in the unit box."""
-        if dimension >= len(MOST_POINTS):
+        if dimension > DELAUNAY_LIMIT:
             raise ValueError(
-                f"AlphaDOGS is limited to {len(MOST_POINTS) - 1} free parameters, and the bounds "
+                f"AlphaDOGS is limited to {DELAUNAY_LIMIT} free parameters, and the bounds "
                 f"have {dimension}: its Delaunay triangulation would start with "
-                f"{dimension}! simplices. Fix some parameters by giving them equal bounds"
+                f"{dimension}! simplices. Use the default method, or fix some parameters by "
+                "giving them equal bounds"
             )
         self._constants, self._literal = constants, constants._literal
         # Corners are where solvers diverge, so the pilot runs at the centre.
@@ -51,7 +53,7 @@ class AlphaDOGSSearch:
         self.first_count = len(self._first)
         self.least_budget = self.first_count * (constants.initial or 3)
         self.takes_advice = not self._literal
-        self._most_points = MOST_POINTS[dimension]
+        self._most_points = _MOST_POINTS[dimension]
         # In many dimensions nearly all of the box is remote, and a full K would only explore.
         crowding = 1.0 if self._literal else max(1.0, dimension / 3) ** 3
         self._first_weight = constants.K / crowding
@@ -79,6 +81,17 @@ class AlphaDOGSSearch:
             del self._first[0]
 
     def ask(self) -> Request | None:
+        evidence = self._evidence
+        if request := vetting.pilot(evidence):
+            return request
+        if not self._first and not self._literal:
+            candidate = self.candidate()
+            if request := vetting.settle(evidence, candidate) or vetting.close(evidence, candidate):
+                return request
+        return self.step()
+
+    def step(self) -> Request | None:
+        """A step of the search itself, with nothing done to vet the evidence."""
         request = self._prepare() or self._iterate()
         if request and request.samples and self._fit and 0 < self._fit.spline.rho < math.inf:
             self._rho = self._fit.spline.rho
@@ -106,16 +119,10 @@ class AlphaDOGSSearch:
         return None  # Another worker is taking the first look there.
 
     def _prepare(self) -> Request | None:
-        """Step 1, and what real streams need: calibration, settling, and a way past failures."""
+        """Step 1, and a way past failures."""
         evidence = self._evidence
-        if request := vetting.pilot(evidence):
-            return request
         if self._first:
             return self._identify(self._first[0])
-        if not self._literal:
-            candidate = self.candidate()
-            if request := vetting.settle(evidence, candidate) or vetting.close(evidence, candidate):
-                return request
         # Looking into failing regions may not crowd out the search where streams are sound.
         sound = evidence.measured.sum()
         if self._can_grow() and (not sound or evidence.failed.sum() <= sound):
@@ -142,7 +149,7 @@ class AlphaDOGSSearch:
 
     def _identify_near(self, place: Floats) -> Request | None:
         """At the nearest grid point, on a finer grid if that one is taken."""
-        for level in range(self.level, _FINEST_LEVEL):
+        for level in range(self.level, FINEST_LEVEL):
             if grid.find(self._evidence.points, point := grid.quantize(place, level)) is None:
                 return self._identify(point)
         return None
@@ -153,7 +160,7 @@ class AlphaDOGSSearch:
 
     def _can_grow(self) -> bool:
         points = self._evidence.points
-        return points.size > 0 and len(points) < self._most_points and self.level < _FINEST_LEVEL
+        return points.size > 0 and len(points) < self._most_points and self.level < FINEST_LEVEL
 
     def _unit(self) -> int:
         """The samples that count as one of the paper's."""
@@ -233,6 +240,9 @@ class AlphaDOGSSearch:
         weight = _LIKELY_K / evidence.points.shape[1]
         place, lowest = self._landscape.minimize(fit, evidence.points, evidence.failed, weight)
         return fit.low + fit.span * lowest, self._identify_near(place)
+
+    def lowest_at_streams(self) -> Floats:
+        return self._evidence.lowest
 
     def state(self) -> dict[str, Any]:
         return {"refinements": self._refinements, "rho": self._rho}

@@ -1,11 +1,12 @@
 """What a method is told, and what it asks for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints, Mask
+from alphadogs_stream.averaging.parts import Parts
 
 Kind = Literal["identify", "supplement", "refine"]
 
@@ -20,6 +21,7 @@ class Evidence:
     doubt: Floats  # how far an unsettled value may still move
     kept: Ints
     pulled: Ints  # transient included
+    coming: Ints  # to be kept, of the pulls in flight
     failed: Mask
     ended: Mask
     drifting: Mask
@@ -31,10 +33,26 @@ class Evidence:
     calibrated: bool  # both are told, or have been seen well
     budget: int | None
     spent: int  # of the budget
+    promised: int  # to the pulls in flight
+    workers: int
+    seed: int
+    parts: Parts
 
     @property
     def measured(self) -> Mask:
         return ~np.isnan(self.value)
+
+    @property
+    def lowest(self) -> Floats:
+        """What each point's true value is unlikely to be below, by its own samples."""
+        lowest: Floats = self.value - 2 * np.hypot(self.sigma, self.doubt)
+        return lowest
+
+    def take(self, rows: Ints) -> "Evidence":
+        """The evidence of these points alone."""
+        fields = vars(self).items()
+        cut: dict[str, Any] = {k: v[rows] for k, v in fields if isinstance(v, np.ndarray)}
+        return replace(self, **cut, parts=self.parts.take(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +86,9 @@ class Search(Protocol):
 
     def lowest_unexplored(self) -> tuple[float, Request | None]:
         """A value that no place without a stream is likely to be below, and a look there."""
+
+    def lowest_at_streams(self) -> Floats:
+        """The same for each point."""
 
     def state(self) -> dict[str, Any]: ...
 

@@ -1,0 +1,164 @@
+"""Which pull removes the most regret for its cost.
+
+Each draw from the model is a world in which some rival beats the favourite by some margin. A pull
+is worth those margins, each times the share of its variance that the pull would explain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr
+
+from alphadogs_stream.arrays import Floats, Ints
+from alphadogs_stream.methods import sizes
+from alphadogs_stream.methods.evidence import Request, supplement
+from alphadogs_stream.methods.model import Model
+from alphadogs_stream.surrogates.gaussian_process import Prediction
+
+_SCATTER, _RIVALS = 48, 80
+# An objective of several parts is the user's code, and is called for each rival in each world.
+_WORLDS, _WORLDS_OF_PARTS = 256, 96
+# A new stream has to be this much better than an old one: it costs a process, and slows the model.
+_THRIFT = 4 / 3
+
+
+class _Worlds(NamedTuple):
+    margins: Floats  # in typical gaps
+    contrasts: Floats  # statistics × worlds × rivals: each margin, linearized
+
+
+class Contest:
+    """A favourite against places all over the box."""
+
+    def __init__(self, model: Model, favourite: Floats, *, anticipate: bool = True) -> None:
+        evidence = model.evidence
+        rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised])
+        self._model, self._scaled = model, model.scaled
+        self._processes = model.anticipating() if anticipate else model.processes
+        self._places = _scatter(model, favourite, rng)
+        self._at = [process.at(self._places) for process in self._processes]
+        self._means = np.column_stack([at.mean for at in self._at])
+        self._central = self._scaled.objective(self._means)
+        self.leader: Floats = self._places[self._central.argmin()]
+        # Slopes are taken over the favourite's own uncertainty, so that a kink has none.
+        self._steps = 2 * np.sqrt([at.variance[0] + 1e-12 for at in self._at])
+        self._spread = self._spread_of_margins()
+        rivals = self._choose_rivals(rng)
+        self._rivals = [at.take(rivals) for at in self._at]
+        pairs = zip(self._processes, self._rivals, strict=True)
+        self._covariances = [process.covariance(at, at) for process, at in pairs]
+        self._worlds = self._draw_worlds(rng)
+
+    def regret(self, chance: float) -> float:
+        """What the best place is ahead of the favourite by at most, with this chance."""
+        return self._scaled.gap * float(np.quantile(self._worlds.margins, chance))
+
+    def best_pull(self, looks: list[int], more: int) -> Request | None:
+        """`looks` are the lengths to choose from for a new stream, and `more` is for an old one."""
+        evidence, rows = self._model.evidence, self._model.rows
+        margins, contrasts = self._worlds
+        pairs = zip(contrasts, self._covariances, strict=True)
+        variances = sum(((each @ covariance) * each).sum(axis=1) for each, covariance in pairs)
+        weights = margins / np.maximum(variances, 1e-14)
+        old = np.where(evidence.available[rows], self._worth_of_old(weights, more) / more, 0.0)
+        lengths = np.array(looks)[:, None]
+        costs = _THRIFT * (lengths + evidence.transient + sizes.settling(evidence))
+        new = self._worth_of_new(weights, lengths) / costs
+        new *= self._model.safety(self._places) ** 4
+        new[:, cdist(self._places, evidence.points, "chebyshev").min(axis=1) < 1e-6] = 0.0
+        if new.max(initial=0.0) > old.max():
+            look, place = np.unravel_index(new.argmax(), new.shape)
+            return Request("identify", self._places[place], samples=looks[look])
+        return supplement(evidence, int(rows[old.argmax()]), more) if old.max() > 0 else None
+
+    def _worth_of_old(self, weights: Floats, more: int) -> Floats:
+        """More samples shrink a point's error, and leave its misfit."""
+        kept = self._model.evidence.kept[self._model.rows]
+        worth, count = np.zeros(len(kept)), len(kept)
+        for k, process in enumerate(self._processes):
+            influence = self._worlds.contrasts[k] @ process.influence(self._rivals[k])[:, :count]
+            drop = process.data.errors[:count] * more / (kept + more)
+            rest = np.maximum(1 - drop * process.precisions[:count], kept / (kept + more))
+            worth += weights @ influence**2 * drop / rest
+        return worth
+
+    def _worth_of_new(self, weights: Floats, lengths: Ints) -> Floats:
+        worth = np.zeros((len(lengths), len(self._places)))
+        noise = self._model.noise_at(self._places)
+        badness = self._scaled.badness(self._central - 2 * self._spread)
+        for k, process in enumerate(self._processes):
+            shared = self._worlds.contrasts[k] @ process.covariance(self._rivals[k], self._at[k])
+            unknown = self._at[k].variance + process.hyper.misfits(badness).sum(axis=1) + 1e-10
+            worth += weights @ shared**2 / (unknown + noise[:, k] / lengths)
+        return worth
+
+    def _spread_of_margins(self) -> Floats:
+        """About the standard deviation of each place's objective less the favourite's."""
+        steps, gap = np.diag(self._steps), self._scaled.gap
+        moved = self._scaled.objective(self._means[0] + np.stack([steps, -steps]))
+        slopes = np.abs(moved - self._central[0]).max(axis=0) / (gap * self._steps)
+        variance = np.full(len(self._places), 1e-20)
+        for slope, process, at in zip(slopes, self._processes, self._at, strict=True):
+            shared = process.covariance(at.take(np.arange(1)), at)[0]
+            variance += slope**2 * np.maximum(at.variance + at.variance[0] - 2 * shared, 0.0)
+        spread: Floats = gap * np.sqrt(variance)
+        return spread
+
+    def _choose_rivals(self, rng: np.random.Generator) -> Ints:
+        """The favourite, and a random choice of places by their expected improvement on it."""
+        z = ((self._central[0] - self._central) / self._spread).clip(-30, 1e30)
+        shape = z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        keys = np.log(self._spread) + np.log(shape) + rng.gumbel(size=len(z))
+        keys[0] = np.inf
+        return np.argsort(-keys)[:_RIVALS]
+
+    def _draw_worlds(self, rng: np.random.Generator) -> _Worlds:
+        objective, gap, steps = self._scaled.objective, self._scaled.gap, np.diag(self._steps)
+        count = _WORLDS if self._model.evidence.parts.is_plain else _WORLDS_OF_PARTS
+        pairs = zip(self._rivals, self._covariances, strict=True)
+        draws = np.stack([_draw(at, covariance, count, rng) for at, covariance in pairs], axis=-1)
+        values = objective(draws)
+        worlds, winners = np.arange(count), values.argmin(axis=1)
+        contrasts = np.zeros((len(self._at), *values.shape))
+        for sign, rivals in ((1, 0 * winners), (-1, winners)):
+            there = draws[worlds, rivals, None]
+            up, down = objective(np.stack([there + steps, there - steps]))
+            contrasts[:, worlds, rivals] += sign * ((up - down) / (2 * gap * self._steps)).T
+        return _Worlds((values[:, 0] - values.min(axis=1)) / gap, contrasts)
+
+
+def _draw(at: Prediction, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
+    # Pivoting copes with places so close that their covariance is singular.
+    factor, order, rank, _ = lapack.dpstrf(covariance, lower=True)
+    shifts = rng.normal(size=(count // 2, rank)) @ np.tril(factor)[np.argsort(order), :rank].T
+    draws: Floats = at.mean + np.vstack([shifts, -shifts])
+    return draws
+
+
+def _scatter(model: Model, favourite: Floats, rng: np.random.Generator) -> Floats:
+    """The favourite, places around it and other good points at all distances, and anywhere."""
+    evidence, size = model.evidence, len(favourite)
+    good = model.rows[np.argsort(evidence.value[model.rows])[: max(4, len(model.rows) // 4)]]
+
+    def around(centres: Floats, nearest: float) -> Floats:
+        radii = 0.5 * nearest ** rng.random((len(centres), 1))
+        return centres + radii * rng.normal(size=centres.shape)
+
+    # The range is wider than the box, so that some places land on its faces.
+    anywhere, along_axes = rng.uniform(-0.05, 1.05, (2, _SCATTER, size))
+    moves = rng.random((_SCATTER, size)) < 1 / size
+    moves[np.arange(_SCATTER), rng.integers(size, size=_SCATTER)] = True
+    places = np.vstack(
+        [
+            around(np.tile(favourite, (2 * _SCATTER, 1)), 0.005),
+            around(evidence.points[rng.choice(good, _SCATTER)], 0.03),
+            np.where(moves, along_axes, favourite),
+            anywhere,
+        ]
+    ).clip(0, 1)
+    for _ in range(3):  # Those near failures come closer, or a small sound region would get none.
+        unclear = ~model.is_clear(places)
+        places[unclear] += 0.75 * (favourite - places[unclear])
+    return np.vstack([favourite, places[model.is_clear(places)]])

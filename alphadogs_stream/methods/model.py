@@ -1,0 +1,121 @@
+"""What the evidence says about the whole box: one Gaussian process for each statistic."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+
+from alphadogs_stream.arrays import Floats, Ints, Mask
+from alphadogs_stream.averaging.propagation import normal_design
+from alphadogs_stream.methods.evidence import Evidence
+from alphadogs_stream.methods.scaling import Scaled
+from alphadogs_stream.surrogates.gaussian_process import Data, Hyper, Process, fit
+
+# The step of a central difference. It is long, to see past rounding and across a kink.
+_DIFFERENCE = 1e-3
+_SHORTLIST = 8
+
+
+class Model:
+    """Statistics are in scaled units here, and the objective is in the user's."""
+
+    def __init__(self, evidence: Evidence, logs: list[list[float]], spread_out: int) -> None:
+        """`logs` are from `fit`. The first `spread_out` points show what is typical of the box."""
+        self.evidence, self._spread_out = evidence, spread_out
+        self.rows = np.flatnonzero(evidence.measured)
+        count = evidence.parts.values.shape[1]
+        self.is_fitted = len(logs) == count
+        self._typical = Hyper.typical(evidence.points.shape[1])
+        self._hypers = [Hyper(np.array(each)) for each in logs]
+        if not self.is_fitted:
+            self._hypers = [self._typical] * count
+
+    @cached_property
+    def scaled(self) -> Scaled:
+        return Scaled(self.evidence.take(self.rows), self._spread_out)
+
+    @cached_property
+    def processes(self) -> list[Process]:
+        return [Process(*pair) for pair in zip(self._hypers, self.scaled.data, strict=True)]
+
+    def fit(self, *, afresh: bool) -> list[list[float]]:
+        """Better hyperparameters, sought from the present ones and `afresh` from typical ones."""
+        more = [self._typical] if afresh else []
+        pairs = zip(self.scaled.data, self._hypers, strict=True)
+        return [fit(data, [hyper, *more]).logs.round(3).tolist() for data, hyper in pairs]
+
+    def central(self, places: Floats) -> Floats:
+        """The objective of the statistics' means."""
+        return self.scaled.objective(np.column_stack([p.mean(places) for p in self.processes]))
+
+    def expected(self, places: Floats) -> Floats:
+        """The mean of the objective. At a kink, that is above the objective of the means."""
+        if self.evidence.parts.is_plain:
+            return self.central(places)
+        at = [process.at(places) for process in self.processes]
+        means = np.column_stack([each.mean for each in at])
+        spreads = np.sqrt(np.column_stack([each.variance for each in at]))
+        normals = normal_design(len(at), max(4, 2 * len(at)))
+        expected: Floats = self.scaled.objective(means + spreads * normals[:, None]).mean(axis=0)
+        return expected
+
+    def best_of(self, places: Floats) -> tuple[Ints, Floats]:
+        """The few places with the lowest `expected`, best first, and its values."""
+        shortlist = np.argsort(self.central(places), kind="stable")[:_SHORTLIST]
+        expected = self.expected(places[shortlist])
+        order = np.argsort(expected, kind="stable")
+        return shortlist[order], expected[order]
+
+    def descend(self, start: Floats, evaluations: int) -> Floats:
+        """A local minimizer of `expected` that keeps clear of failures."""
+        size = len(start)
+        stencil = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+
+        def value_and_slope(x: Floats) -> tuple[float, Floats]:
+            values = self.scaled.relative(self.expected(x + stencil))
+            return values[0], (values[1 : size + 1] - values[size + 1 :]) / (2 * _DIFFERENCE)
+
+        options: Any = {"maxfun": evaluations, "maxls": 8, "ftol": 1e-10, "gtol": 1e-6}
+        end = minimize(value_and_slope, start, jac=True, bounds=[(0, 1)] * size, options=options).x
+        path = end + np.linspace(0, 1, 17)[:, None] * (start - end)
+        place: Floats = path[self.is_clear(path).argmax()].clip(0, 1)
+        return place
+
+    def safety(self, places: Floats) -> Floats:
+        """1 at a sound point, 0 at a failed one, and a half midway between the nearest of each."""
+        evidence = self.evidence
+        if not evidence.failed.any():
+            return np.ones(len(places))
+        distances = cdist(places, evidence.points)
+        sound, failed = distances[:, self.rows].min(1), distances[:, evidence.failed].min(1)
+        safety: Floats = failed / (sound + failed)
+        return safety
+
+    def is_clear(self, places: Floats) -> Mask:
+        """The more points have failed, the wider the berth that they get."""
+        failures = float(self.evidence.failed.mean())
+        return self.safety(places) > 0.5 + 0.4 * failures
+
+    def noise_at(self, places: Floats) -> Floats:
+        noise: Floats = self.scaled.noise[
+            cdist(places, self.evidence.points[self.rows]).argmin(axis=1)
+        ]
+        return noise
+
+    def anticipating(self) -> list[Process]:
+        """The processes as they will be if the pulls in flight come out as expected."""
+        evidence = self.evidence
+        flying = np.flatnonzero(evidence.coming)
+        if not len(flying):
+            return self.processes
+        places = evidence.points[flying]
+        errors = self.noise_at(places) / evidence.coming[flying, None]
+        badness = self.scaled.badness(self.central(places))
+        anticipating = []
+        for process, column in zip(self.processes, errors.T, strict=True):
+            more = (places, process.mean(places), column, badness)
+            data = Data(*map(np.concatenate, zip(process.data, more, strict=True)))
+            anticipating.append(Process(process.hyper, data))
+        return anticipating

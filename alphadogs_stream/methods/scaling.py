@@ -1,0 +1,63 @@
+"""The measured points in units that suit a Gaussian process, whatever the user's are."""
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.methods.evidence import Evidence
+from alphadogs_stream.surrogates.gaussian_process import Data
+
+# Beyond this many typical gaps above the best, values count by their logarithm.
+_FAR = 10.0
+_HUGE = 1e5
+
+
+class Scaled:
+    def __init__(self, measured: Evidence, spread_out: int) -> None:
+        """The scales come from the first `spread_out` points: later ones crowd the optimum."""
+        self._parts = parts = measured.parts
+        value, sigma = measured.value, np.nan_to_num(measured.sigma, posinf=0.0)
+        best, first = (value + 2 * np.hypot(sigma, measured.doubt)).argmin(), slice(spread_out)
+        self._best = float(value[best])
+        gaps = np.maximum(value - self._best, 0.0)
+        # What a typical place in the box is worse than the best by.
+        self.gap = float(np.median(gaps[first]) + np.median(sigma[first]) or gaps.max() or 1.0)
+
+        far = np.maximum(gaps / (_FAR * self.gap), 1.0)[:, None]
+        shrink = (1 + np.log(far)) / far
+        values, noise = (parts.values - parts.values[best]) * shrink, parts.noise * shrink
+        # Unsettled streams are all off the same way, so their number must not average that out.
+        doubt = parts.doubt * np.sqrt(np.count_nonzero(measured.doubt))
+        errors = np.hypot(noise / np.sqrt(measured.kept[:, None]), doubt * shrink)
+        middle = values[first].mean(axis=0)
+        values -= middle
+        self._centre = parts.values[best] + middle
+        self._scale = _rms(values[first]) + _rms(errors[first]) / 4
+        self._scale = np.where(self._scale > 0, self._scale, np.abs(values).max(axis=0))
+        self._scale[self._scale == 0] = self.gap
+
+        values, errors, noise = (
+            (each / self._scale).clip(-_HUGE, _HUGE) for each in (values, errors, noise)
+        )
+        self.noise = noise**2  # Points × statistics: the variance of one sample.
+        badness = self.badness(value - 2 * sigma)
+        columns = zip(values.T, errors.T**2, strict=True)
+        self.data = [Data(measured.points, *pair, badness) for pair in columns]
+
+    def objective(self, statistics: Floats) -> Floats:
+        """Of scaled statistics along the last axis. Where it is undefined, it is far off."""
+        value = self._parts.combine(self._centre + self._scale * statistics)
+        reach = _HUGE * self.gap
+        value = np.where(np.isfinite(value), value, self._best + _FAR * self.gap)
+        return value.clip(self._best - reach, self._best + reach)
+
+    def relative(self, value: Floats) -> Floats:
+        return (value - self._best) / self.gap
+
+    def badness(self, value: Floats) -> Floats:
+        return self.relative(value).clip(0, _FAR)
+
+
+def _rms(columns: Floats) -> Floats:
+    largest = np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    rms: Floats = largest * np.sqrt(np.mean((columns / largest) ** 2, axis=0))
+    return rms

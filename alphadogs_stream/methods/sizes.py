@@ -1,0 +1,64 @@
+"""How much the default method asks for at a time, in kept samples."""
+
+import math
+
+from alphadogs_stream.methods.evidence import Evidence
+
+# A budget is spent in about this many pulls. Without one, a pull is this share of all so far.
+_PULLS, _GROWTH = 64, 0.03
+# Shares of the budget: the most for the first look, and what the answer's own stream gets.
+_OPENING, _CLOSING = 0.25, 0.1
+
+
+def pull(evidence: Evidence) -> int:
+    wanted = _GROWTH * evidence.spent
+    if evidence.budget is not None:  # It may be far more than another stop rule lets us spend.
+        wanted = min(evidence.budget / _PULLS, max(16 * evidence.unit, 2 * wanted))
+    return max(2 * evidence.unit, 1 if evidence.told else 3, round(wanted / _haste(evidence)))
+
+
+def look(evidence: Evidence) -> int:
+    """The shortest first look."""
+    return max(evidence.unit, 1 if evidence.told else 3, round(0.4 * pull(evidence)))
+
+
+def looks(evidence: Evidence) -> list[int]:
+    """The lengths that a new stream may start with."""
+    return [look(evidence), pull(evidence), pull(evidence) + settling(evidence)]
+
+
+def settling(evidence: Evidence) -> int:
+    """What a new stream is charged on top of its transient.
+
+    A trace of each start is left in its average, and over many short streams that adds up.
+    """
+    return 8 * (evidence.unit - 1)
+
+
+def opening(evidence: Evidence) -> int:
+    """The number of points in the first look."""
+    count = 8 + 12 * int(evidence.points.shape[1])
+    if evidence.budget is None:
+        return count
+    return min(count, int(_OPENING * evidence.budget / (look(evidence) + evidence.transient)))
+
+
+def closing(evidence: Evidence) -> int:
+    """The first pull at the answer. What is left after it goes to whichever point is then best."""
+    return max(evidence.unit, int(0.4 * _reserve(evidence)))
+
+
+def is_closing(evidence: Evidence) -> bool:
+    """Whether the answer's stream has to start now, to end with those of the other workers."""
+    budget = evidence.budget or math.inf
+    needed = evidence.workers * (_reserve(evidence) + evidence.transient) + pull(evidence) / 2
+    return budget - evidence.spent - evidence.promised <= min(needed, budget / 3)
+
+
+def _reserve(evidence: Evidence) -> float:
+    return _CLOSING * (evidence.budget or 0) / _haste(evidence)
+
+
+def _haste(evidence: Evidence) -> float:
+    """Pulls in flight cannot inform a decision, so with more workers each is shorter."""
+    return math.sqrt(evidence.workers)

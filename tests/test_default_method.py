@@ -1,0 +1,158 @@
+"""What the default method adds to α-DOGS."""
+
+import math
+from types import SimpleNamespace
+
+import anyio
+import numpy as np
+import pytest
+
+from alphadogs_stream import AlphaDOGS, load, optimize, optimize_sync
+from benchmarks.peer_results import Results
+from benchmarks.problems import PAPER, Noisy
+from benchmarks.suite import SUITE
+from simulators import Lorenz, Parabola, Schwefel
+from tests.helpers import LINE, SQUARE, TOLD, Spy, bowl, stop_after
+
+
+def test_it_beats_the_best_peer():
+    peers, ratios = Results(), []
+    for name in ("parabola 2-D", "Schwefel 3-D", "curved valley 2-D"):
+        for seed in range(100, 103):
+            problem = SUITE[name](seed)
+            x = optimize_sync(problem.streams, max_samples=problem.budget, seed=seed).x
+            ratios.append(problem.truth(x) / peers.median(peers.best(name, problem.budget)))
+    assert np.median(ratios) < 0.75
+
+
+def test_a_model_of_each_statistic_finds_the_bottom_of_a_kink():
+    results = [optimize_sync(Lorenz(), max_samples=100_000, seed=s) for s in range(100, 103)]
+    assert np.median([PAPER["Lorenz"].truth(result.x) for result in results]) < 0.06
+
+
+def test_a_share_of_the_samples_goes_to_the_grid_of_alpha_dogs():
+    result = optimize_sync(Schwefel(2), max_samples=4000, seed=0, **TOLD)
+    on_grid = [point for point in result.points if not (point.x * 2**10 % 1).any()]
+    assert {(0, 0), (0, 1), (1, 0), (1, 1)} < {tuple(point.x) for point in on_grid}
+    assert 0.05 < sum(point.n_samples for point in on_grid) / 4000 < 0.5
+
+
+def test_a_costly_transient_means_fewer_streams():
+    def count(transient):
+        options = {"sigma": 0.3, "transient": transient, "seed": 0}
+        return len(optimize_sync(Schwefel(2), max_samples=10_000, **options).points)
+
+    assert count(200) < count(0) / 2
+
+
+@pytest.mark.parametrize(
+    ("scale", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e6), (1e100, 0), (1e-100, 0)]
+)
+def test_units_do_not_matter(scale, shift):
+    streams = Noisy(lambda x: shift + scale * bowl(x / (1e-6, 1e6)), 2, noise=0.03 * scale)
+    result = optimize_sync(streams, [(0, 1e-6), (0, 1e6)], max_samples=300, seed=0)
+    assert bowl(result.x / (1e-6, 1e6)) < 5e-4
+
+
+def test_values_that_span_many_orders_of_magnitude():
+    streams = Noisy(lambda x: bowl(x) + math.exp(200 * (x[0] - 0.7)), 2, noise=0.03)
+    assert bowl(optimize_sync(streams, max_samples=600, seed=0).x) < 0.01
+
+
+@pytest.mark.parametrize(("dimension", "most"), [(7, 0.005), (20, 0.05)])
+def test_past_the_delaunay_limit_the_model_goes_on_alone(dimension, most):
+    options = {"sigma": 0.01, "transient": 0, "seed": 0}
+    result = optimize_sync(Parabola(dimension, noise=0.01), max_samples=250, **options)
+    assert bowl(result.x) < most  # The centre has 0.2.
+    assert "the model searched alone" in result.message
+
+
+def test_too_many_parameters_are_refused_at_once():
+    with pytest.raises(ValueError, match="limited to 20 free parameters, and the bounds have 21"):
+        optimize_sync(Parabola(21))
+
+
+@pytest.mark.parametrize("budget", [None, 10**12])
+def test_tol_is_met_at_a_cost_near_that_of_its_error_bar(budget):
+    result = optimize_sync(Schwefel(2), tol=0.02, max_samples=budget, seed=0)
+    assert result.sigma <= 0.02
+    assert Schwefel(2).truth(result.x) < 0.02
+    assert result.n_samples < 30 * (0.3 / 0.02) ** 2
+
+
+def test_a_run_that_is_cut_short_has_a_good_answer():
+    result = optimize_sync(Parabola(2), max_samples=10**9, callback=stop_after(100), seed=0)
+    assert bowl(result.x) < 0.003
+    assert result.n_samples < 50_000
+
+
+def test_an_objective_may_refuse_statistics_that_no_stream_has():
+    def misfit(stats):
+        if not -1.2 < stats.mean[0] < 0.9:
+            raise LookupError("outside the table")
+        return abs(stats.mean[0])
+
+    streams = Noisy(lambda x: math.tanh(9 * (0.3 - x[0])) * (0.8 + x[0] / 3), 1, noise=0.01)
+    result = optimize_sync(streams, objective=misfit, max_samples=500, seed=0)
+    assert result.x[0] == pytest.approx(0.3, abs=0.002)
+
+
+@pytest.mark.parametrize("channels", [3, 12])
+def test_objectives_of_few_and_of_many_channels(channels):
+    def stream(x, rng):
+        while True:
+            yield x[0] - np.linspace(0.1, 0.5, channels) + 0.05 * rng.normal(size=(1, channels))
+
+    result = optimize_sync(
+        stream, LINE, objective=lambda s: sum(s.mean**2), max_samples=500, seed=0
+    )
+    assert result.x[0] == pytest.approx(0.3, abs=0.02)
+
+
+def test_the_method_and_the_objective_may_change_between_calls(tmp_path):
+    def both(stats):
+        return stats.mean[0] + stats.std[0]
+
+    calls = [(None, None), (AlphaDOGS(), None), (None, both), (None, None)]
+    for number, (method, objective) in enumerate(calls, 1):
+        options = {"method": method, "objective": objective, "checkpoint": tmp_path, "seed": 0}
+        result = optimize_sync(Parabola(2), max_samples=300 * number, **options)
+        assert result.n_samples == 300 * number
+    assert bowl(load(tmp_path).x) < 0.01
+
+
+@pytest.mark.anyio
+@pytest.mark.parametrize("method", [None, AlphaDOGS()], ids=["default", "AlphaDOGS"])
+async def test_one_slow_stream_holds_up_nobody(method):
+    released = anyio.Event()
+
+    async def hook(stream, n):
+        if stream is spy.streams[0]:
+            await released.wait()
+        elif spy.pulled > 500:
+            released.set()
+
+    spy = Spy(hook)
+    with anyio.fail_after(120):
+        result = await optimize(spy, SQUARE, max_samples=700, workers=3, method=method, seed=0)
+    assert result.n_samples == spy.pulled == 700
+    assert bowl(result.x) < 0.05
+
+
+@pytest.mark.anyio
+async def test_workers_do_not_all_go_to_one_place():
+    flying, spreads = [], []
+
+    def streams(x, rng):
+        async def pull(n):
+            flying.append(x[0])
+            if len(flying) == 6:
+                spreads.append(np.ptp(flying))
+            await anyio.sleep(0.05)
+            flying.remove(x[0])
+            return rng.normal(math.cos(4 * math.pi * x[0]), 0.3, n)  # Two wells, equally deep.
+
+        return SimpleNamespace(pull=pull)
+
+    await optimize(streams, LINE, max_samples=600, workers=6, seed=0, **TOLD)
+    assert np.mean(np.array(spreads[len(spreads) // 2 :]) > 0.25) > 0.8
