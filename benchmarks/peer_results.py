@@ -31,7 +31,9 @@ class Entry(NamedTuple):
 
     @property
     def seeds(self):
-        return 15 if "BoTorch" in self.peer or self.budget != SUITE[self.problem](0).budget else 30
+        """Fewer for the slow peer, and for a greater budget."""
+        greater = self.budget != SUITE[self.problem](0).budget
+        return (30, 15, 7)[("BoTorch" in self.peer) + greater]
 
 
 class Results:

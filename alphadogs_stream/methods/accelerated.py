@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from alphadogs_stream.arrays import Floats
+from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.methods import sizes, vetting
 from alphadogs_stream.methods.alpha_dogs import DELAUNAY_LIMIT, FINEST_LEVEL, AlphaDOGSSearch
 from alphadogs_stream.methods.constants import AlphaDOGS
@@ -187,7 +187,7 @@ class AcceleratedSearch:
         places = self._evidence.points[model.rows]
         if self._memory.favourite and model.is_clear(last := np.array([self._memory.favourite])):
             places = np.vstack([places, last])
-        return model.descend(places[model.best_of(places)[0][0]], evaluations)
+        return model.descend(places[model.best_of(places, np.zeros(len(places)))], evaluations)
 
     def _choose_candidate(self) -> int | None:
         evidence = self._evidence
@@ -199,9 +199,11 @@ class AcceleratedSearch:
         rows = rows[value - reach <= (value + reach).min()]
         if len(rows) == 1:
             return int(rows[0])
-        order, expected = self._model.best_of(evidence.points[rows])
-        tied = rows[order[expected <= expected[0] + _TIE * self._memory.regret]]
-        return int(tied[evidence.kept[tied].argmax()])
+        return int(rows[self._model.best_of(evidence.points[rows], self._handicaps(rows))])
+
+    def _handicaps(self, rows: Ints) -> Floats:
+        """Of places that are nearly as good, the longer stream has the better error bar."""
+        return -_TIE / 2 * self._memory.regret * np.log2(self._evidence.kept[rows])
 
     def candidate(self) -> int | None:
         return self._candidate

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from alphadogs_stream.arrays import Floats, Ints, Mask
+from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.averaging.propagation import normal_design
 from alphadogs_stream.methods.evidence import Evidence
 from alphadogs_stream.methods.scaling import Scaled
@@ -61,12 +61,10 @@ class Model:
         expected: Floats = self.scaled.objective(means + spreads * normals[:, None]).mean(axis=0)
         return expected
 
-    def best_of(self, places: Floats) -> tuple[Ints, Floats]:
-        """The few places with the lowest `expected`, best first, and its values."""
-        shortlist = np.argsort(self.central(places), kind="stable")[:_SHORTLIST]
-        expected = self.expected(places[shortlist])
-        order = np.argsort(expected, kind="stable")
-        return shortlist[order], expected[order]
+    def best_of(self, places: Floats, handicaps: Floats) -> int:
+        """The place with the lowest sum of `expected` and its handicap."""
+        shortlist = np.argsort(self.central(places) + handicaps, kind="stable")[:_SHORTLIST]
+        return int(shortlist[(self.expected(places[shortlist]) + handicaps[shortlist]).argmin()])
 
     def descend(self, start: Floats, evaluations: int) -> Floats:
         """A local minimizer of `expected` that keeps clear of failures."""
