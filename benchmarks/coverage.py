@@ -72,12 +72,12 @@ def measure(case, seed):
 
 if __name__ == "__main__":
     arguments = runner.options(__doc__, 200, CASES)
-    runner.header("problem", "coverage", "mean error / σ", "answers", "regret", "told", "ratio")
+    runner.header("problem", "coverage", "worst error / σ", "answers", "regret", "told", "ratio")
     for case in arguments.cases:
         z, success, regret, told = np.transpose(
             runner.over_seeds(partial(measure, case), arguments)
         )
         regret, told = np.median(regret), np.median(told)
-        shares = (f"{np.mean(abs(z) <= 2):.1%}", f"{z.mean():+.2f}", f"{success.mean():.0%}")
+        shares = (f"{np.mean(abs(z) <= 2):.1%}", f"{abs(z).max():.1f}", f"{success.mean():.0%}")
         ratio = f"{regret / told:.2f}" if told else ""
         runner.row(case, *shares, f"{regret:.2g}", f"{told:.2g}", ratio)

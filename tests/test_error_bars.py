@@ -8,6 +8,7 @@ import pytest
 
 from alphadogs_stream import optimize_sync
 from alphadogs_stream.averaging.selection import without_luck
+from benchmarks.coverage import CASES
 from benchmarks.problems import Noisy, Settling, late_shedding, slow_near_optimum
 from simulators import Lorenz, Parabola, Schwefel
 from tests.helpers import LINE, SQUARE, bowl
@@ -119,6 +120,12 @@ def test_a_flattering_start_that_the_pilot_missed_is_found_out(departure):
     assert result.success
     assert abs(result.fun - bowl(result.x)) < 3 * result.sigma
     assert bowl(result.x) < 0.02
+
+
+def test_streams_that_have_only_just_settled_lend_their_transient():
+    problem = CASES["late shedding"](24)  # Its longest streams end soon after the onset.
+    result = optimize_sync(problem.streams, max_samples=problem.budget, seed=24)
+    assert abs(result.fun - problem.truth(result.x)) < 3 * result.sigma
 
 
 def test_a_stream_that_is_constant_by_luck_does_not_get_a_zero_error_bar():

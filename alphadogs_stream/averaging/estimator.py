@@ -50,6 +50,11 @@ class _Start(NamedTuple):
     drifting: bool
     witnessed: int | None  # the transient's length, if this run is long enough to tell
 
+    @property
+    def is_late(self) -> bool:
+        """Whether the run has not settled, or has only just."""
+        return self.drifting or (self.cut > 0 and self.witnessed is None)
+
 
 class Estimator:
     """Estimates that depend on the runs alone; the work for a run that has not grown is kept."""
@@ -86,11 +91,11 @@ class Estimator:
                 lengths.append(witnessed)
         self.transient_known = bool(lengths)
         typical = sorted(lengths)[(len(lengths) - 1) // 2] if lengths else 0
-        drifting = [run.count for run in runs[:WITNESSES] if self._start(run).drifting]
-        longest = self._start(runs[0]) if runs else None
-        if len(drifting) > WITNESSES / 2 and longest and (longest.drifting or longest.cut):
+        starts = [self._start(run) for run in runs[:WITNESSES]]
+        late = [start.length for start in starts if start.is_late]
+        if len(late) > WITNESSES / 2 and (starts[0].drifting or starts[0].cut):
             # Then shorter runs that look settled may only be on a plateau before the change.
-            typical = max(typical, drifting[-1] // 2)
+            typical = max(typical, late[-1] // 2)
         # In coarse steps, as each change estimates every point again.
         self.transient = round(2 ** (math.ceil(3 * math.log2(typical)) / 3)) if typical else 0
 
