@@ -18,6 +18,7 @@ from alphadogs_stream.averaging.transient import MIN_LENGTH, Flag
 WITNESSES = 5
 # Samples with a memory below this are as good as independent.
 _FORGETFUL = 3.0
+_MARGIN = 1.25
 
 
 class Estimate(NamedTuple):
@@ -120,8 +121,9 @@ class Estimator:
                 if finer.flag != "not stationary":
                     witnessed = finer.cut
         if witnessed is not None:
-            # A start too weak to be seen in one run still biases a model that pools many. It
-            # cannot be forgotten sooner than the noise is.
+            # What is too weak to be seen in one run still biases a model that pools many. So the
+            # loan has a margin, and is no shorter than the time in which the noise is forgotten.
+            witnessed = round(_MARGIN * witnessed)
             kept = Kept(blocks, cut, statistics)
             memory = _memory(run, kept, statistics, kept.sigmas())
             if memory > _FORGETFUL * _stretch(statistics):
