@@ -56,7 +56,7 @@ def times_the_cost(curve, regret):
     factors, regrets = np.log(list(curve)), np.log(list(curve.values()))
     reached = np.flatnonzero(regrets <= np.log(regret))
     if not len(reached):
-        return f"> {max(curve)}"
+        return f"> {max(curve)}" if len(curve) > 1 else "not measured"
     if not reached[0]:
         return "≤ 1"
     pair = [reached[0], reached[0] - 1]

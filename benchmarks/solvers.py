@@ -47,6 +47,10 @@ def fluid_by_hand(study, density, steps):
     return read_series(study.parent / "case/log.lammps", "Press")
 
 
+async def conduct(study, seed):
+    return await Controller(read_study(study, {"seed": seed})).run()
+
+
 # name: the series of a separate long run at the answer
 CASES = {
     "cylinder": lambda study, x: read_series(cylinder_by_hand(study, repr(x), "600"), "Cl")[2000:],
@@ -60,7 +64,7 @@ if __name__ == "__main__":
         for seed in arguments.seeds:
             with tempfile.TemporaryDirectory() as folder:
                 study, start = example(name, Path(folder)), time.monotonic()
-                result = anyio.run(Controller(read_study(study, {"seed": seed})).run)
+                result = anyio.run(conduct, study, seed)
                 seconds = time.monotonic() - start
                 check = average(CASES[name](study, float(result.x[0])), transient=0)
             [best] = [point for point in result.points if point.x[0] == result.x[0]]

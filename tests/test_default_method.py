@@ -1,13 +1,14 @@
 """What the default method adds to α-DOGS."""
 
 import math
-from types import SimpleNamespace
 
 import anyio
 import numpy as np
 import pytest
 
 from alphadogs_stream import AlphaDOGS, load, optimize, optimize_sync
+from alphadogs_stream.controller.settings import check
+from alphadogs_stream.controller.study import Study
 from benchmarks.peer_results import Results
 from benchmarks.problems import PAPER, Noisy
 from benchmarks.suite import SUITE
@@ -139,20 +140,21 @@ async def test_one_slow_stream_holds_up_nobody(method):
     assert bowl(result.x) < 0.05
 
 
-@pytest.mark.anyio
-async def test_workers_do_not_all_go_to_one_place():
-    flying, spreads = [], []
+def test_workers_do_not_all_go_to_one_place(tmp_path):
+    wells = Noisy(lambda x: math.cos(4 * math.pi * x[0]), 1)  # Two, equally deep.
+    options = {"seed": 0, "checkpoint": tmp_path, **TOLD}
+    optimize_sync(wells, callback=stop_after(40), **options)
+    study = Study(check(wells, workers=8, **options))
+    while sum(site.owed > 0 for site in study.ledger.sites) < 8:
+        study.plan(idle=False)
+    study.close()
+    places = np.sort([site.x[0] for site in study.ledger.sites if site.owed])
+    assert places[0] < 0.5 < places[-1]
+    assert np.median(np.diff(places)) > 0.01
 
-    def streams(x, rng):
-        async def pull(n):
-            flying.append(x[0])
-            if len(flying) == 6:
-                spreads.append(np.ptp(flying))
-            await anyio.sleep(0.05)
-            flying.remove(x[0])
-            return rng.normal(math.cos(4 * math.pi * x[0]), 0.3, n)  # Two wells, equally deep.
 
-        return SimpleNamespace(pull=pull)
-
-    await optimize(streams, LINE, max_samples=600, workers=6, seed=0, **TOLD)
-    assert np.mean(np.array(spreads[len(spreads) // 2 :]) > 0.25) > 0.8
+def test_a_target_ends_the_run_without_a_survey_of_the_box():
+    options = {"sigma": 0.03, "transient": 100, "max_samples": 10**5, "seed": 0}
+    result = optimize_sync(Parabola(1, noise=0.03), target=0.01, **options)
+    assert bowl(result.x) < 0.01
+    assert len(result.points) < 15

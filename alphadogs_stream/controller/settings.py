@@ -65,6 +65,10 @@ class Settings:
         return [*(adoption.x for adoption in self.adopt), *self.x0]
 
     @property
+    def is_bounded(self) -> bool:
+        return self.max_samples is not None or self.max_seconds is not None
+
+    @property
     def times_itself(self) -> bool:
         """A solver applies the stall limit to each row, and has its logs to say what went wrong."""
         return isinstance(self.streams, Launcher)

@@ -32,7 +32,7 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
     if best is None or not evidence.settled[best] or len(evidence.points) < search.first_count:
         return Verdict()
     tol, target = settings.tol, settings.target
-    unbounded = settings.max_samples is None and settings.max_seconds is None
+    unbounded = not settings.is_bounded
     if target is not None:
         verdict = _reached(target, tol, pool, best, to_the_letter=not search.takes_advice)
         if verdict != Verdict() or not unbounded:

@@ -165,6 +165,7 @@ class Study:
             budget=self._settings.max_samples,
             spent=self.ledger.spent,
             promised=int(owed.sum()),
+            aimed=self._settings.target is not None and self._settings.is_bounded,
             workers=self._settings.workers,
             seed=self.ledger.seed,
             parts=self._split(points) or parts.whole(points, pool, self._settings.sigma),

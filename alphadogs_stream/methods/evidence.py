@@ -34,6 +34,7 @@ class Evidence:
     budget: int | None
     spent: int  # of the budget
     promised: int  # to the pulls in flight
+    aimed: bool  # any point that reaches a target ends the run, and failing that a limit does
     workers: int
     seed: int
     parts: Parts

@@ -36,8 +36,8 @@ def settling(evidence: Evidence) -> int:
 
 
 def opening(evidence: Evidence) -> int:
-    """The number of points in the first look."""
-    count = 8 + 12 * int(evidence.points.shape[1])
+    """The number of points in the first look. A target needs no survey: any good place will do."""
+    count = (2 + 3 * int(evidence.points.shape[1])) * (1 if evidence.aimed else 4)
     if evidence.budget is None:
         return count
     return min(count, int(_OPENING * evidence.budget / (look(evidence) + evidence.transient)))
