@@ -68,6 +68,13 @@ def test_past_the_delaunay_limit_the_model_goes_on_alone(dimension, most):
     assert "the model searched alone" in result.message
 
 
+def test_many_given_points_all_get_a_look():
+    x0 = np.random.default_rng(0).random((200, 2))
+    result = optimize_sync(Parabola(2), x0=x0, max_samples=3000, seed=0, **TOLD)
+    assert np.array_equal([step.x for step in result.history[:200]], x0)
+    assert sum(step.n_samples for step in result.history[:200]) <= 1500
+
+
 def test_too_many_parameters_are_refused_at_once():
     with pytest.raises(ValueError, match="limited to 20 free parameters, and the bounds have 21"):
         optimize_sync(Parabola(21))

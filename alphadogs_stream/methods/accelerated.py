@@ -80,7 +80,7 @@ class AcceleratedSearch:
         evidence = self._evidence
         for point in self._given:
             if grid.find(evidence.points, point) is None:
-                return Request("identify", point, samples=sizes.look(evidence))
+                return Request("identify", point, samples=sizes.given(evidence, self.first_count))
         return None if self._is_open() else self._look_anywhere()
 
     def _settle(self) -> Request | None:

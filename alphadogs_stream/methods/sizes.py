@@ -22,6 +22,13 @@ def look(evidence: Evidence) -> int:
     return max(evidence.unit, 1 if evidence.told else 3, round(0.4 * pull(evidence)))
 
 
+def given(evidence: Evidence, count: int) -> int:
+    """A look at one of `count` points that all have to be tried, within half the budget."""
+    if evidence.budget is None:
+        return look(evidence)
+    return min(look(evidence), max(3, evidence.budget // (2 * count) - evidence.transient))
+
+
 def looks(evidence: Evidence) -> list[int]:
     """The lengths that a new stream may start with."""
     return [look(evidence), pull(evidence), pull(evidence) + settling(evidence)]
