@@ -127,10 +127,21 @@ class AcceleratedSearch:
             memory.visited_at = pulled
             if memory.regret and (request := self._visit(pull)):
                 return request
-        contest = Contest(self._model, self._favourite(evaluations=6))
+        favourite = self._favourite(evaluations=6)
+        contest = Contest(self._model, favourite)
         memory.favourite, memory.regret = contest.leader.round(6).tolist(), contest.regret(0.5)
+        if evidence.aimed and self._can_grow() and self._is_far_ahead(favourite):
+            return Request("identify", favourite, samples=pull)
         looks = sizes.looks(evidence) if self._can_grow() else []
         return contest.best_pull(looks, pull) or self._more_of(best, pull) or self._look_anywhere()
+
+    def _is_far_ahead(self, place: Floats) -> bool:
+        """Whether a stream there gains more than knowing the optimum better could."""
+        model, points = self._model, self._evidence.points
+        rivals = points[~self._evidence.failed]
+        best = rivals[model.best_of(rivals, np.zeros(len(rivals)))]
+        here, there = model.expected(np.array([best, place]))
+        return bool(here - there > 2 * self._memory.regret) and grid.find(points, place) is None
 
     def _visit(self, samples: int) -> Request | None:
         """A stream at the favourite, or more of the candidate if that is as good."""
