@@ -157,9 +157,10 @@ def test_a_tiny_sound_region_gets_the_effort(run):
     assert result.x.max() < 0.47
 
 
-def test_the_search_learns_to_avoid_failures(run):
+def test_the_search_learns_to_avoid_failures(run, method):
     streams = Noisy(bowl, 2, fails=lambda x: x[0] > 2 / 3)
     result = run(streams, SQUARE, max_samples=2000, seed=0)
     failed = [point for point in result.points if point.status == "failed"]
-    assert 2 <= len(failed) < len(result.points) / 3.3  # A blind search would lose a third.
+    # A blind search loses a third, and the default's wide first look is nearly blind.
+    assert 2 <= len(failed) < len(result.points) / (5 if method else 3.3)
     assert all(np.isnan(point.fun) and "diverged" in point.error for point in failed)

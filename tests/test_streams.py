@@ -277,4 +277,4 @@ async def test_pulls_in_flight_are_kept_when_a_rule_stops_the_run():
         await anyio.sleep(0.7 * stream.x[0])
 
     result = await optimize(Spy(slow), LINE, workers=3, callback=stop_after(1), **TOLD)
-    assert (result.n_samples, len(started)) == (sum(started), 3)
+    assert result.n_samples == sum(started) == len(started) == 3
