@@ -23,8 +23,7 @@ class Verdict(NamedTuple):
 
 
 def has_no_limit(settings: Settings) -> bool:
-    limits = (settings.max_samples, settings.max_seconds, settings.tol, settings.target)
-    return all(limit is None for limit in limits)
+    return not settings.is_bounded and settings.tol is None and settings.target is None
 
 
 def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) -> Verdict:

@@ -72,8 +72,7 @@ class Study:
                 f"Stopped after {stopping.OWN_BUDGET} samples, the most for a run with no limit. "
                 "Give max_samples to go further."
             )
-        room = (settings.max_samples or math.inf) - self.ledger.spent
-        room -= sum(site.owed for site in self.ledger.sites)
+        room = (settings.max_samples or math.inf) - evidence.spent - evidence.promised
         if room <= 0 and idle:
             return Stop(f"Used max_samples={settings.max_samples}. A larger budget goes further.")
         request = None

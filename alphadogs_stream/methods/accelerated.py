@@ -11,6 +11,7 @@ from scipy.stats import qmc
 from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.methods import sizes, vetting
 from alphadogs_stream.methods.alpha_dogs import DELAUNAY_LIMIT, FINEST_LEVEL, AlphaDOGSSearch
+from alphadogs_stream.methods.challenge import challenge
 from alphadogs_stream.methods.constants import AlphaDOGS
 from alphadogs_stream.methods.contest import Contest
 from alphadogs_stream.methods.evidence import Evidence, Request, supplement
@@ -39,6 +40,8 @@ class _Memory:
     visited_at: int = 0
     closed_for: int = 0  # the budget
     dogs_spent: int = 0
+    challenges_spent: int = 0
+    challenge_in: int = 0  # steps
 
 
 class AcceleratedSearch:
@@ -72,6 +75,7 @@ class AcceleratedSearch:
             or self._settle()
             or self._close()
             or self._dogs_step()
+            or self._challenge()
             or self._model_step()
         )
 
@@ -80,7 +84,8 @@ class AcceleratedSearch:
         evidence = self._evidence
         for point in self._given:
             if grid.find(evidence.points, point) is None:
-                return Request("identify", point, samples=sizes.given(evidence, self.first_count))
+                samples = evidence.first_look(sizes.look(evidence), self.first_count)
+                return Request("identify", point, samples=samples)
         return None if self._is_open() else self._look_anywhere()
 
     def _settle(self) -> Request | None:
@@ -115,6 +120,17 @@ class AcceleratedSearch:
             return None
         memory.dogs_spent += request.samples + evidence.transient * (request.kind == "identify")
         return request if request.index is None else replace(request, index=int(own[request.index]))
+
+    def _challenge(self) -> Request | None:
+        evidence, memory = self._evidence, self._memory
+        memory.challenge_in = max(memory.challenge_in - 1, 0)
+        due = not memory.challenge_in and memory.challenges_spent < sizes.challenges(evidence)
+        if not (due and memory.favourite and evidence.measured.any() and self._can_grow()):
+            return None
+        request = challenge(self._model, np.array(memory.favourite))
+        memory.challenge_in = 2 if request else 6
+        memory.challenges_spent += request.samples + evidence.transient if request else 0
+        return request
 
     def _model_step(self) -> Request | None:
         evidence, memory, best = self._evidence, self._memory, self._candidate
@@ -202,7 +218,7 @@ class AcceleratedSearch:
 
     def _choose_candidate(self) -> int | None:
         evidence = self._evidence
-        rows = np.flatnonzero(evidence.settled if evidence.settled.any() else evidence.measured)
+        rows = np.flatnonzero(evidence.eligible)
         if not len(rows):
             return None
         # The model may be wrong, so it cannot overrule what the streams plainly show.

@@ -141,10 +141,7 @@ class AlphaDOGSSearch:
     def _identify(self, point: Floats) -> Request:
         evidence, samples = self._evidence, self._constants.initial
         if samples is None:
-            samples = 3 * self._unit()
-            if evidence.budget is not None:  # The first points must not use up the budget.
-                share = evidence.budget // (2 * self.first_count) - evidence.transient
-                samples = min(samples, max(3, share))
+            samples = evidence.first_look(3 * self._unit(), self.first_count)
         return Request("identify", point, samples=samples)
 
     def _identify_near(self, place: Floats) -> Request | None:
@@ -217,7 +214,7 @@ class AlphaDOGSSearch:
     def candidate(self) -> int | None:
         """The best point, among the settled ones if there are any."""
         evidence = self._evidence
-        eligible = evidence.settled if evidence.settled.any() else evidence.measured
+        eligible = evidence.eligible
         if not eligible.any():
             return None
         if self._literal:

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.methods import sizes
 from alphadogs_stream.methods.evidence import Request, supplement
-from alphadogs_stream.methods.model import Model
+from alphadogs_stream.methods.model import Model, around
 from alphadogs_stream.surrogates.gaussian_process import Prediction
 
 _SCATTER, _RIVALS = 48, 80
@@ -142,18 +142,14 @@ def _scatter(model: Model, favourite: Floats, rng: np.random.Generator) -> Float
     evidence, size = model.evidence, len(favourite)
     good = model.rows[np.argsort(evidence.value[model.rows])[: max(4, len(model.rows) // 4)]]
 
-    def around(centres: Floats, nearest: float) -> Floats:
-        radii = 0.5 * nearest ** rng.random((len(centres), 1))
-        return centres + radii * rng.normal(size=centres.shape)
-
     # The range is wider than the box, so that some places land on its faces.
     anywhere, along_axes = rng.uniform(-0.05, 1.05, (2, _SCATTER, size))
     moves = rng.random((_SCATTER, size)) < 1 / size
     moves[np.arange(_SCATTER), rng.integers(size, size=_SCATTER)] = True
     places = np.vstack(
         [
-            around(np.tile(favourite, (2 * _SCATTER, 1)), 0.005),
-            around(evidence.points[rng.choice(good, _SCATTER)], 0.03),
+            around(np.tile(favourite, (2 * _SCATTER, 1)), 0.0025, 0.5, rng),
+            around(evidence.points[rng.choice(good, _SCATTER)], 0.015, 0.5, rng),
             np.where(moves, along_axes, favourite),
             anywhere,
         ]

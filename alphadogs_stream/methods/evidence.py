@@ -49,6 +49,17 @@ class Evidence:
         lowest: Floats = self.value - 2 * np.hypot(self.sigma, self.doubt)
         return lowest
 
+    @property
+    def eligible(self) -> Mask:
+        """The points that may be the answer."""
+        return self.settled if self.settled.any() else self.measured
+
+    def first_look(self, samples: int, count: int) -> int:
+        """`samples`, cut so that `count` points which all have to be tried take half the budget."""
+        if self.budget is None:
+            return samples
+        return min(samples, max(3, self.budget // (2 * count) - self.transient))
+
     def take(self, rows: Ints) -> "Evidence":
         """The evidence of these points alone."""
         fields = vars(self).items()

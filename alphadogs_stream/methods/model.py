@@ -1,5 +1,6 @@
 """What the evidence says about the whole box: one Gaussian process for each statistic."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +47,13 @@ class Model:
         pairs = zip(self.scaled.data, self._hypers, strict=True)
         return [fit(data, [hyper, *more]).logs.round(3).tolist() for data, hyper in pairs]
 
+    def sceptical(self) -> "Model":
+        """A model of the same evidence that carries little over from one region to another."""
+        sceptic = copy.copy(self)
+        sceptic.scaled, sceptic._hypers = self.scaled, [each.sceptical() for each in self._hypers]
+        vars(sceptic).pop("processes", None)
+        return sceptic
+
     def central(self, places: Floats) -> Floats:
         """The objective of the statistics' means."""
         return self.scaled.objective(np.column_stack([p.mean(places) for p in self.processes]))
@@ -64,6 +72,8 @@ class Model:
     def best_of(self, places: Floats, handicaps: Floats) -> int:
         """The place with the lowest sum of `expected` and its handicap."""
         shortlist = np.argsort(self.central(places) + handicaps, kind="stable")[:_SHORTLIST]
+        if self.evidence.parts.is_plain:
+            return int(shortlist[0])
         return int(shortlist[(self.expected(places[shortlist]) + handicaps[shortlist]).argmin()])
 
     def descend(self, start: Floats, evaluations: int) -> Floats:
@@ -117,3 +127,10 @@ class Model:
             data = Data(*map(np.concatenate, zip(process.data, more, strict=True)))
             anticipating.append(Process(process.hyper, data))
         return anticipating
+
+
+def around(centres: Floats, nearest: float, furthest: float, rng: np.random.Generator) -> Floats:
+    """A random place near each centre, at distances that are even on a logarithmic scale."""
+    radii = furthest * (nearest / furthest) ** rng.random((len(centres), 1))
+    places: Floats = centres + radii * rng.normal(size=centres.shape)
+    return places

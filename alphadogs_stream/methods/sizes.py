@@ -8,25 +8,24 @@ from alphadogs_stream.methods.evidence import Evidence
 _PULLS, _GROWTH = 64, 0.03
 # Shares of the budget: the most for the first look, and what the answer's own stream gets.
 _OPENING, _CLOSING = 0.25, 0.1
+# And for each parameter, what other basins get: it takes more points to descend in more of them.
+_CHALLENGES = 1 / 72
 
 
 def pull(evidence: Evidence) -> int:
     wanted = _GROWTH * evidence.spent
     if evidence.budget is not None:  # It may be far more than another stop rule lets us spend.
         wanted = min(evidence.budget / _PULLS, max(16 * evidence.unit, 2 * wanted))
-    return max(2 * evidence.unit, 1 if evidence.told else 3, round(wanted / _haste(evidence)))
+    return max(2 * evidence.unit, shortest(evidence), round(wanted / _haste(evidence)))
+
+
+def shortest(evidence: Evidence) -> int:
+    return max(evidence.unit, 1 if evidence.told else 3)
 
 
 def look(evidence: Evidence) -> int:
-    """The shortest first look."""
-    return max(evidence.unit, 1 if evidence.told else 3, round(0.4 * pull(evidence)))
-
-
-def given(evidence: Evidence, count: int) -> int:
-    """A look at one of `count` points that all have to be tried, within half the budget."""
-    if evidence.budget is None:
-        return look(evidence)
-    return min(look(evidence), max(3, evidence.budget // (2 * count) - evidence.transient))
+    """The usual first look."""
+    return max(shortest(evidence), round(0.4 * pull(evidence)))
 
 
 def looks(evidence: Evidence) -> list[int]:
@@ -48,6 +47,14 @@ def opening(evidence: Evidence) -> int:
     if evidence.budget is None:
         return count
     return min(count, int(_OPENING * evidence.budget / (look(evidence) + evidence.transient)))
+
+
+def challenges(evidence: Evidence) -> float:
+    """What other basins may have had by now. A better one is worth most when it is found early."""
+    share = _CHALLENGES * min(int(evidence.points.shape[1]), 6)
+    if evidence.budget is None or evidence.aimed:
+        return share * evidence.spent
+    return share * min(evidence.budget, 3 * evidence.spent)
 
 
 def closing(evidence: Evidence) -> int:

@@ -52,6 +52,16 @@ class Hyper:
         medians[6:] *= dimension**0.3
         return cls(np.log(medians))
 
+    def sceptical(self) -> "Hyper":
+        """With all parameters alike and interacting, and no value put down to misfit."""
+        logs = self.logs.copy()
+        logs[:3], logs[5], logs[6:] = (
+            np.minimum(logs[:3], np.log(_PRIOR[:3, 0])),
+            0,
+            logs[6:].mean(),
+        )
+        return Hyper(logs)
+
     def misfits(self, badness: Floats) -> Floats:
         """Variances of what the kernel does not explain, which may grow with a point's badness.
 
