@@ -2,13 +2,15 @@
 
 from alphadogs_stream.api import load, optimize, optimize_sync
 from alphadogs_stream.averaging.series import average
-from alphadogs_stream.methods.constants import AlphaDOGS
+from alphadogs_stream.methods.constants import SMF, AlphaDOGS, DeltaDOGS
 from alphadogs_stream.readers.series import read_series
 from alphadogs_stream.result import Result
 from alphadogs_stream.solvers.external import ExternalSolver
 
 __all__ = [
+    "SMF",
     "AlphaDOGS",
+    "DeltaDOGS",
     "ExternalSolver",
     "Result",
     "average",

@@ -15,7 +15,7 @@ from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.controller.loop import Controller
 from alphadogs_stream.controller.outcome import result_of
 from alphadogs_stream.controller.settings import as_folder, check
-from alphadogs_stream.methods.constants import AlphaDOGS
+from alphadogs_stream.methods.constants import Method
 from alphadogs_stream.progress import watcher
 from alphadogs_stream.result import Result
 from alphadogs_stream.solvers.external import ExternalSolver
@@ -36,7 +36,7 @@ async def optimize(
     target: float | None = None,
     transient: int | Literal["auto"] = "auto",
     sigma: float | Literal["auto"] = "auto",
-    method: AlphaDOGS | None = None,
+    method: Method | None = None,
     workers: int = 1,
     max_live: int | None = None,
     stall_seconds: float | None = None,

@@ -20,7 +20,6 @@ SHARES = np.array([1 / 8, 1 / 4, 1 / 2, 1])
 class Ours(NamedTuple):
     regrets: np.ndarray  # seeds × SHARES of the budget
     covered: np.ndarray
-    seconds: np.ndarray
 
     @property
     def median(self):
@@ -33,15 +32,23 @@ def run(name, told, seed):
     def note(result):
         answers[np.searchsorted(SHARES * problem.budget, result.n_samples)] = result.x
 
-    start = time.process_time()
     result = optimize_sync(
         problem.streams, max_samples=problem.budget, seed=seed, callback=note,
         **(problem.told if told else {}),
     )  # fmt: skip
-    seconds = time.process_time() - start
     answers[len(SHARES) - 1] = result.x
     regrets = [problem.truth(answers[i]) if i in answers else np.nan for i in range(len(SHARES))]
-    return regrets, abs(result.fun - regrets[-1]) <= 2 * result.sigma, seconds
+    return regrets, abs(result.fun - regrets[-1]) <= 2 * result.sigma
+
+
+def own_seconds(name):
+    """The median processor time of a few runs that no callback watches."""
+    seconds = []
+    for seed in range(5):
+        problem, start = SUITE[name](seed), time.process_time()
+        optimize_sync(problem.streams, max_samples=problem.budget, seed=seed, **problem.told)
+        seconds.append(time.process_time() - start)
+    return np.median(seconds)
 
 
 def peer_curve(peers, name):
@@ -79,7 +86,7 @@ def tabulate(names, ours, peers):
             f"{told.median:.2g}", f"{ratios[-1][0]:.2f}",
             f"{untold.median:.2g}", f"{ratios[-1][1]:.2f}",
             times_the_cost(curve, told.median), f"{untold.covered.mean():.0%}",
-            f"{np.median(told.seconds) / peers.median(botorch, 'seconds'):.2f}",
+            f"{own_seconds(name) / peers.median(botorch, 'seconds'):.2f}",
         )  # fmt: skip
     told, untold = (f"**{mean:.2f}**" for mean in gmean(ratios))
     runner.row("geometric mean", "", "", "", told, "", untold, "", "", "")

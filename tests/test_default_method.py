@@ -165,3 +165,23 @@ def test_a_target_ends_the_run_without_a_survey_of_the_box():
     result = optimize_sync(Parabola(1, noise=0.03), target=0.01, **options)
     assert bowl(result.x) < 0.01
     assert len(result.points) < 15
+
+
+def test_a_target_is_shown_by_one_long_stream():
+    rule = {"target": 0.04, "tol": 0.02, "sigma": 20**0.5, "transient": 260, "max_samples": 10**7}
+    results = [optimize_sync(Lorenz(), seed=seed, **rule) for seed in range(300, 303)]
+    assert all("Reached target" in result.message for result in results)
+    # The stop rule alone takes 100,000.
+    assert np.median([result.n_samples for result in results]) < 300_000
+
+
+def test_a_basin_that_looks_poor_at_first_is_descended():
+    """Points on the slopes of the deep well are all far worse than the shallow one's bottom."""
+
+    def wells(x):
+        shallow, deep = ((x - 0.3) ** 2).sum(), ((x - (0.8, 0.7, 0.8, 0.7)) ** 2).sum()
+        return -math.exp(-6 * shallow) - 1.3 * math.exp(-16 * deep)
+
+    options = {"max_samples": 3000, "sigma": 0.1, "transient": 0}
+    results = [optimize_sync(Noisy(wells, 4, 0.1), seed=seed, **options) for seed in range(4)]
+    assert all(wells(result.x) < -1.25 for result in results)

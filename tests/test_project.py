@@ -38,7 +38,7 @@ PURE = set().union(*LAYERS[-3:])
 def test_the_public_names():
     assert set(alphadogs_stream.__all__) == {
         *("optimize", "optimize_sync", "load", "average", "read_series"),
-        *("AlphaDOGS", "ExternalSolver", "Result"),
+        *("AlphaDOGS", "DeltaDOGS", "SMF", "ExternalSolver", "Result"),
     }
     assert set(simulators.__all__) == {"ODE", "Lorenz", "Parabola", "Schwefel"}
 

@@ -78,6 +78,17 @@ def _count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
 
 
+def _count_or_auto(text: str) -> int | str:
+    return text if text == "auto" else _count(text)
+
+
+def _number_or_auto(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="alphadogs", description="Minimize long-time averages of a simulation."
@@ -98,6 +109,9 @@ def _parser() -> argparse.ArgumentParser:
         ("--max-seconds", float, "S", "wall-clock limit of this call"),
         ("--tol", float, "T", "stop once the answer is known to within T"),
         ("--target", float, "V", "stop once the objective is V or less"),
+        ("--method", str, "M", 'AlphaDOGS, "DeltaDOGS(samples=N)", "SMF(samples=N)" or default'),
+        ("--transient", _count_or_auto, "N", "samples to discard at the start of each stream"),
+        ("--sigma", _number_or_auto, "A", "the standard error is A / sqrt(samples kept)"),
         ("--seed", _count, "S", "makes a run with one worker repeatable"),
         ("--workers", _count, "W", "streams that advance at the same time"),
         ("--max-live", _count, "N", "most streams held open at once"),
@@ -120,7 +134,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     averaging.add_argument(
         "--transient",
-        type=lambda text: text if text == "auto" else _count(text),
+        type=_count_or_auto,
         default="auto",
         metavar="N",
         help="rows to discard; by default they are found",

@@ -15,10 +15,11 @@ from alphadogs_stream.controller.settings import Settings, check
 from alphadogs_stream.progress import watcher
 from alphadogs_stream.result import Result
 from alphadogs_stream.studies.file import read_study
+from alphadogs_stream.studies.method import parse_method
 
 _OPTIONS = (
     "max_samples", "max_seconds", "tol", "target", "seed", "workers", "max_live", "stall_seconds",
-    "checkpoint",
+    "checkpoint", "method", "transient", "sigma",
 )  # fmt: skip
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -27,6 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
     given = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
     with output.stdout_to_stderr(enabled=arguments.json):
         if ":" in arguments.study and not arguments.study.lower().endswith(".toml"):
+            given["method"] = parse_method(given.get("method", "default"))
             settings = check(import_streams(arguments.study), **given)
         else:
             settings = read_study(Path(arguments.study), given)

@@ -8,7 +8,7 @@ import numpy as np
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.averaging.selection import without_luck
 from alphadogs_stream.controller.ledger import Ledger, Site
-from alphadogs_stream.methods.alpha_dogs import DELAUNAY_LIMIT
+from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
 from alphadogs_stream.result import Point, Result
 
 UNFINISHED = "The run has not ended: it is still going, or was cut off."
@@ -32,12 +32,18 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
         params=ledger.box.params(x),
         fun=fun,
         sigma=sigma,
-        success=best is not None and bool(pool.settled[best]),
+        success=best is not None and _is_usable(ledger, pool, best),
         message=" ".join([ledger.message or UNFINISHED, *_remarks(ledger, points, best)]),
         n_samples=ledger.spent + ledger.inherited,
         points=points,
         history=list(ledger.history),
     )
+
+
+def _is_usable(ledger: Ledger, pool: Pool, best: int) -> bool:
+    """An average of the length that the user fixed is an answer, with an error bar or without."""
+    length = (ledger.method_state or {}).get("length", math.inf)
+    return bool(pool.settled[best] or (pool.kept[best] >= length and not pool.drifting[best]))
 
 
 def _point(site: Site, pool: Pool, index: int) -> Point:
@@ -77,7 +83,7 @@ def _remarks(ledger: Ledger, points: list[Point], best: int | None) -> list[str]
         if drifting := [point for point in better if point.flag == "not stationary"]:
             place = ledger.box.describe(min(drifting, key=lambda point: point.fun).x)
             remarks.append(f"The stream at {place} looks better, but is still drifting.")
-    if ledger.box.dimension > DELAUNAY_LIMIT:
+    if ledger.box.dimension > DELAUNAY_LIMIT and "model" in (ledger.method_state or {}):
         remarks.append(
             f"With more than {DELAUNAY_LIMIT} free parameters, the model searched alone, without "
             "the steps of α-DOGS."

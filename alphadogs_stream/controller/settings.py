@@ -13,8 +13,10 @@ from alphadogs_stream.arrays import Floats
 from alphadogs_stream.methods import vetting
 from alphadogs_stream.methods.accelerated import AcceleratedSearch
 from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
-from alphadogs_stream.methods.constants import AlphaDOGS
+from alphadogs_stream.methods.constants import SMF, AlphaDOGS, DeltaDOGS, Method
+from alphadogs_stream.methods.delta_dogs import DeltaDOGSSearch
 from alphadogs_stream.methods.evidence import Search
+from alphadogs_stream.methods.smf import SMFSearch
 from alphadogs_stream.solvers.adoption import as_stream
 from alphadogs_stream.solvers.external import ExternalSolver, Launcher
 from alphadogs_stream.space import grid
@@ -52,7 +54,7 @@ class Settings:
     target: float | None
     transient: int | None
     sigma: float | None
-    method: AlphaDOGS | None
+    method: Method | None
     workers: int
     max_live: int | None
     stall_seconds: float | None
@@ -75,6 +77,10 @@ class Settings:
 
     def new_search(self) -> Search:
         first = [self.box.to_unit(x) for x in self.given_points]
+        if isinstance(self.method, DeltaDOGS):
+            return DeltaDOGSSearch(self.method, self.box.dimension, first)
+        if isinstance(self.method, SMF):
+            return SMFSearch(self.method, self.box.dimension, first)
         if self.method is None and self.box.dimension:
             return AcceleratedSearch(self.box.dimension, first)
         return AlphaDOGSSearch(self.method or AlphaDOGS(), self.box.dimension, first)
@@ -174,15 +180,15 @@ def _objective(name: str, value: Any) -> Callable[[Any], float]:
     return _function(name, value)
 
 
-def _method(name: str, value: Any) -> AlphaDOGS:
-    if not isinstance(value, AlphaDOGS):
+def _method(name: str, value: Any) -> Method:
+    if not isinstance(value, Method):
         raise TypeError(f"{name} must be None or a method such as AlphaDOGS(), not {value!r}")
     return value
 
 
 def _check_budget(settings: Settings, search: Search) -> None:
     least = search.least_budget + search.first_count * (settings.transient or 0)
-    if settings.sigma is None or settings.transient is None:
+    if not search.length and (settings.sigma is None or settings.transient is None):
         least += vetting.PILOT // 2
     if settings.max_samples is not None and settings.max_samples < least:
         raise ValueError(

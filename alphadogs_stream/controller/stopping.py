@@ -9,11 +9,18 @@ from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.controller.outcome import answer
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.methods.evidence import Evidence, Request, Search
+from alphadogs_stream.methods.target import Target
 
-# A value this many σ below `target` is not there by luck, although it is tested after every step.
-_CLEARANCE = 2.5
 _LENIENCE = 3.0
 OWN_BUDGET = 1_000_000
+
+_REACHED = "Reached target={target:g}. A lower target goes further."
+_OUT_OF_REACH = "Converged to about {tol:.3g}, but target={target:g} looks out of reach."
+_WITHIN = "Converged to within tol={tol:g}. A smaller tol goes further."
+_NO_LIMIT = (
+    "Converged to about {tol:.3g}, the tolerance of a run with no limit. "
+    "Give tol or max_samples to go further."
+)
 
 
 class Verdict(NamedTuple):
@@ -28,7 +35,12 @@ def has_no_limit(settings: Settings) -> bool:
 
 def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) -> Verdict:
     best = search.candidate()
-    if best is None or not evidence.settled[best] or len(evidence.points) < search.first_count:
+    if best is None or len(evidence.points) < search.first_count:
+        return Verdict()
+    if search.length:
+        full = pool.kept[best] >= search.length and not pool.drifting[best]
+        return Verdict(_at_fixed_length(settings, search, pool, best) if full else None)
+    if not evidence.settled[best]:
         return Verdict()
     tol, target = settings.tol, settings.target
     unbounded = not settings.is_bounded
@@ -39,15 +51,12 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
         tol = tol or _own_tol(pool, best)
         if pool.value[best] - 2 * pool.sigma[best] - tol <= target:
             return Verdict()
-        message = f"Converged to about {tol:.3g}, but target={target:g} looks out of reach."
+        message = _OUT_OF_REACH.format(tol=tol, target=target)
     elif tol is not None:
-        message = f"Converged to within tol={tol:g}. A smaller tol goes further."
+        message = _WITHIN.format(tol=tol)
     elif unbounded:
         tol = _own_tol(pool, best)
-        message = (
-            f"Converged to about {tol:.3g}, the tolerance of a run with no limit. "
-            "Give tol or max_samples to go further."
-        )
+        message = _NO_LIMIT.format(tol=tol)
     else:
         return Verdict()
     # Ruling out every unexplored place is the costly part, and only `tol` promises it in full.
@@ -57,19 +66,36 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
     return _converged(tol, message, search, evidence, pool, best)
 
 
+def _at_fixed_length(settings: Settings, search: Search, pool: Pool, best: int) -> str | None:
+    """No stream will be pulled again, so the rules cannot wait for a smaller error."""
+    tol, target = settings.tol, settings.target
+    fun, sigma = answer(pool, best)[0], float(pool.sigma[best])
+    precise = tol is None or sigma <= tol or math.isclose(sigma, tol)
+    if target is not None and fun <= target and precise:
+        return _REACHED.format(target=target)
+    if settings.is_bounded and (tol is None or target is not None):
+        return None
+    noise = 2 * sigma if math.isfinite(sigma) else 0.0
+    reach = tol or 0.001 * float(np.nanmedian(pool.value) - pool.value[best])
+    if search.lowest_unexplored()[0] < pool.value[best] - max(reach, noise):
+        return None
+    if not precise or (tol is None and noise > reach):
+        return f"Converged as far as samples={search.length} can show. More samples go further."
+    if target is not None:
+        return _OUT_OF_REACH.format(tol=reach, target=target) if fun - reach > target else None
+    return (_WITHIN if tol else _NO_LIMIT).format(tol=reach)
+
+
 def _reached(
     target: float, tol: float | None, pool: Pool, best: int, *, to_the_letter: bool
 ) -> Verdict:
     if pool.value[best] > target:
         return Verdict()
     fun, sigma = answer(pool, best)
-    certain = fun + _CLEARANCE * sigma <= target
-    if tol is not None:
-        # A value that only just meets the target has to hold over twice the samples.
-        held = fun <= target and (to_the_letter or sigma <= tol / math.sqrt(2))
-        certain = sigma <= tol and (certain or held)
-    if certain and _trusted(pool, best):
-        return Verdict(f"Reached target={target:g}. A lower target goes further.")
+    if Target(target, tol).is_shown(fun, sigma, to_the_letter=to_the_letter) and _trusted(
+        pool, best
+    ):
+        return Verdict(_REACHED.format(target=target))
     return Verdict(blocker=best if fun <= target else None)
 
 

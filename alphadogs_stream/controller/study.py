@@ -16,6 +16,7 @@ from alphadogs_stream.controller.outcome import failure, result_of
 from alphadogs_stream.controller.recorder import Recorder
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.methods.evidence import Evidence, Request, supplement
+from alphadogs_stream.methods.target import Target
 from alphadogs_stream.result import Result
 from alphadogs_stream.space import grid
 from alphadogs_stream.streams.owner import Delivery, Order
@@ -72,7 +73,7 @@ class Study:
                 f"Stopped after {stopping.OWN_BUDGET} samples, the most for a run with no limit. "
                 "Give max_samples to go further."
             )
-        room = (settings.max_samples or math.inf) - evidence.spent - evidence.promised
+        room = evidence.room
         if room <= 0 and idle:
             return Stop(f"Used max_samples={settings.max_samples}. A larger budget goes further.")
         request = None
@@ -139,7 +140,7 @@ class Study:
         ended = np.array([site.status == "ended" for site in sites], dtype=bool)
         owed = np.array([site.owed for site in sites], dtype=np.int64)
         pulled = np.array([site.pulled for site in sites], dtype=np.int64)
-        points = self.ledger.points()
+        points, target = self.ledger.points(), self._settings.target
         noise_told = self._settings.sigma is not None
         noise_known = noise_told or bool(pool.proven.any())
         return Evidence(
@@ -164,7 +165,8 @@ class Study:
             budget=self._settings.max_samples,
             spent=self.ledger.spent,
             promised=int(owed.sum()),
-            aimed=self._settings.target is not None and self._settings.is_bounded,
+            target=None if target is None else Target(target, self._settings.tol),
+            bounded=self._settings.is_bounded,
             workers=self._settings.workers,
             seed=self.ledger.seed,
             parts=self._split(points) or parts.whole(points, pool, self._settings.sigma),
@@ -231,7 +233,7 @@ class Study:
         )
 
     def _why_nothing_is_left(self, room: float) -> str:
-        if room < self._evidence.transient + 3 * self._evidence.unit:
+        if room < self._evidence.transient + (self._search.length or 3 * self._evidence.unit):
             return (
                 f"What is left of max_samples={self._settings.max_samples} is too little for a new "
                 "stream. A larger budget goes further."

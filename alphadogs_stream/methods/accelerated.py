@@ -6,15 +6,15 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.methods import sizes, vetting
-from alphadogs_stream.methods.alpha_dogs import DELAUNAY_LIMIT, FINEST_LEVEL, AlphaDOGSSearch
+from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
 from alphadogs_stream.methods.challenge import challenge
 from alphadogs_stream.methods.constants import AlphaDOGS
 from alphadogs_stream.methods.contest import Contest
 from alphadogs_stream.methods.evidence import Evidence, Request, supplement
+from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
 from alphadogs_stream.methods.model import Model
 from alphadogs_stream.space import grid
 
@@ -46,6 +46,7 @@ class _Memory:
 
 class AcceleratedSearch:
     takes_advice = True
+    length: int | None = None
 
     def __init__(self, dimension: int, first: Sequence[Floats]) -> None:
         """`first` are the user's points, in the unit box."""
@@ -112,7 +113,7 @@ class AcceleratedSearch:
         evidence, memory = self._evidence, self._memory
         if self._dogs is None or memory.dogs_spent >= _DOGS_SHARE * evidence.spent:
             return None
-        on_grid = grid.quantize(evidence.points, FINEST_LEVEL) == evidence.points
+        on_grid = grid.quantize(evidence.points, grid.FINEST_LEVEL) == evidence.points
         own = np.flatnonzero(on_grid.all(axis=1))
         unit = max(evidence.unit, sizes.look(evidence) // 3)
         self._dogs.tell(replace(evidence.take(own), unit=unit))
@@ -127,6 +128,8 @@ class AcceleratedSearch:
         due = not memory.challenge_in and memory.challenges_spent < sizes.challenges(evidence)
         if not (due and memory.favourite and evidence.measured.any() and self._can_grow()):
             return None
+        if self._is_on_target():
+            return None
         request = challenge(self._model, np.array(memory.favourite))
         memory.challenge_in = 2 if request else 6
         memory.challenges_spent += request.samples + evidence.transient if request else 0
@@ -139,37 +142,70 @@ class AcceleratedSearch:
         pulled, pull = int(evidence.pulled.sum()), sizes.pull(evidence)
         if pulled > _REFIT * memory.fitted_at or not self._model.is_fitted:
             self._refit(afresh=memory.fits % 3 == 2)
-        if pulled > _REVISIT * memory.visited_at:  # A run may be stopped at any time.
+        # A run may be stopped at any time.
+        if pulled > _REVISIT * memory.visited_at and not self._is_on_target():
             memory.visited_at = pulled
             if memory.regret and (request := self._visit(pull)):
                 return request
         favourite = self._favourite(evaluations=6)
         contest = Contest(self._model, favourite)
         memory.favourite, memory.regret = contest.leader.round(6).tolist(), contest.regret(0.5)
-        if evidence.aimed and self._can_grow() and self._is_far_ahead(favourite):
-            return Request("identify", favourite, samples=pull)
+        if request := self._aim(favourite):
+            return request
         looks = sizes.looks(evidence) if self._can_grow() else []
         return contest.best_pull(looks, pull) or self._more_of(best, pull) or self._look_anywhere()
 
-    def _is_far_ahead(self, place: Floats) -> bool:
-        """Whether a stream there gains more than knowing the optimum better could."""
-        model, points = self._model, self._evidence.points
-        rivals = points[~self._evidence.failed]
-        best = rivals[model.best_of(rivals, np.zeros(len(rivals)))]
-        here, there = model.expected(np.array([best, place]))
-        return bool(here - there > 2 * self._memory.regret) and grid.find(points, place) is None
+    def _aim(self, favourite: Floats) -> Request | None:
+        """Towards a target, a stream that may show it is worth more than knowing the optimum."""
+        evidence, pull = self._evidence, sizes.pull(self._evidence)
+        if evidence.target is None or self._candidate is None:
+            return None
+        places = np.array([evidence.points[self._candidate], favourite])
+        old, new = self._costs_to_show(places, np.array([evidence.kept[self._candidate], 0]))
+        if new + evidence.transient + sizes.settling(evidence) < old:
+            return self._look_at(favourite, pull)
+        if old < math.inf:
+            return self._more_of(self._candidate, pull)
+        if evidence.aimed and self._lead(favourite) > 2 * self._memory.regret:
+            return self._look_at(favourite, pull)
+        return None
+
+    def _is_on_target(self) -> bool:
+        evidence, best = self._evidence, [self._candidate]
+        return bool(self._costs_to_show(evidence.points[best], evidence.kept[best]) < math.inf)
+
+    def _costs_to_show(self, places: Floats, kept: Ints) -> Floats:
+        """The samples to go until a stream shows the target; infinite where it is too early."""
+        evidence, settled = self._evidence, self._evidence.settled
+        if evidence.target is None or not (settled.any() and self._memory.fits):
+            return np.full(len(places), np.inf)
+        nearly_best = np.flatnonzero(settled)[np.argsort(evidence.value[settled])[:5]]
+        noise = float(np.median((evidence.sigma * np.sqrt(evidence.kept))[nearly_best]))
+        lengths = evidence.target.lengths(self._model.expected(places), noise)
+        # While a narrow margin makes it cost more than all so far, a better place comes cheaper.
+        timely = lengths <= 2 * evidence.target.least_length(noise) + evidence.spent
+        return np.where(timely, np.maximum(lengths - kept, kept / 8), np.inf)
 
     def _visit(self, samples: int) -> Request | None:
         """A stream at the favourite, or more of the candidate if that is as good."""
         assert self._candidate is not None
-        points, place = self._evidence.points, self._favourite(evaluations=100)
+        place = self._favourite(evaluations=100)
         self._memory.favourite = place.round(6).tolist()
-        here, there = self._model.expected(np.array([points[self._candidate], place]))
-        if here - there > _TIE * self._memory.regret:
-            if (index := grid.find(points, place)) is not None:
-                return self._more_of(index, samples)
-            return Request("identify", place, samples=samples)
+        if self._lead(place) > _TIE * self._memory.regret:
+            return self._look_at(place, samples)
         return self._more_of(self._candidate, samples)
+
+    def _lead(self, place: Floats) -> float:
+        """How much better than the candidate a place is expected to be."""
+        here, there = self._model.expected(
+            np.array([self._evidence.points[self._candidate], place])
+        )
+        return float(here - there)
+
+    def _look_at(self, place: Floats, samples: int) -> Request | None:
+        if (index := grid.find(self._evidence.points, place)) is not None:
+            return self._more_of(index, samples)
+        return Request("identify", place, samples=samples) if self._can_grow() else None
 
     def _more_of(self, index: int, samples: int) -> Request | None:
         evidence = self._evidence
@@ -179,9 +215,8 @@ class AcceleratedSearch:
     def _look_anywhere(self) -> Request | None:
         evidence, memory = self._evidence, self._memory
         while self._can_grow():
+            point = grid.sobol(evidence.points.shape[1], evidence.seed, memory.drawn)
             memory.drawn += 1
-            sobol = qmc.Sobol(evidence.points.shape[1], seed=evidence.seed)
-            point = sobol.random_base2(memory.drawn.bit_length())[memory.drawn - 1]
             nearest = np.argsort(np.linalg.norm(evidence.points - point, axis=1))[:2]
             # Among failures, only one look in five is taken.
             hopeless = (
@@ -226,6 +261,9 @@ class AcceleratedSearch:
         rows = rows[value - reach <= (value + reach).min()]
         if len(rows) == 1:
             return int(rows[0])
+        costs = self._costs_to_show(evidence.points[rows], evidence.kept[rows])
+        if costs.min() < math.inf:
+            return int(rows[costs.argmin()])
         return int(rows[self._model.best_of(evidence.points[rows], self._handicaps(rows))])
 
     def _handicaps(self, rows: Ints) -> Floats:
@@ -253,7 +291,7 @@ class AcceleratedSearch:
         return {**(self._dogs.state() if self._dogs else {}), "model": asdict(self._memory)}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """The state may be that of α-DOGS alone."""
+        """The state may be another method's."""
         if self._dogs:
             self._dogs.restore(state)
         self._memory = _Memory(**state.get("model", {}))

@@ -11,49 +11,30 @@ from alphadogs_stream.arrays import Floats
 from alphadogs_stream.methods import vetting
 from alphadogs_stream.methods.constants import AlphaDOGS
 from alphadogs_stream.methods.evidence import Evidence, Request, supplement
-from alphadogs_stream.methods.landscape import Fit, Landscape
+from alphadogs_stream.methods.landscape import LIKELY_K, Fit, Landscape, most_points, scale
 from alphadogs_stream.space import grid
 
-# The most points for each number of free parameters; beyond them, old points are only supplemented.
-# The simplices grow like points**(n/2), and the corners alone give n!.
-_MOST_POINTS = (1, 1000, 1000, 1000, 1000, 600, 400)
-DELAUNAY_LIMIT = len(_MOST_POINTS) - 1
-# Past this level, neighbours on the grid differ by less than the spline can resolve.
-FINEST_LEVEL = 22
-# Scaled values are cut off here, as the spline squares them.
-_HUGE = 1e30
 # The mean of ((p - y)/σ)² that the regression aims for. At 1 it flattens the bottom of a well.
 _MISFIT = 0.7
 # A supplement lengthens an average by this share.
 _GROWTH = 0.25
 # The unit of sampling is at least this share of all that was spent, which bounds the points.
 _UNIT_SHARE = 0.001
-# K doubles without end, to catch any curvature. A stop rule has to settle for a likely one, which
-# the parameters share.
-_LIKELY_K = 48.0
 
 
 class AlphaDOGSSearch:
+    length: int | None = None
+
     def __init__(self, constants: AlphaDOGS, dimension: int, first: Sequence[Floats]) -> None:
         """`first` are the user's points, in the unit box."""
-        if dimension > DELAUNAY_LIMIT:
-            raise ValueError(
-                f"AlphaDOGS is limited to {DELAUNAY_LIMIT} free parameters, and the bounds "
-                f"have {dimension}: its Delaunay triangulation would start with "
-                f"{dimension}! simplices. Use the default method, or fix some parameters by "
-                "giving them equal bounds"
-            )
+        self._most_points = most_points("AlphaDOGS", dimension)
         self._constants, self._literal = constants, constants._literal
         # Corners are where solvers diverge, so the pilot runs at the centre.
         centre = [] if self._literal else [np.full(dimension, 0.5)]
-        self._first: list[Floats] = []
-        for point in [*first, *centre, *grid.corners(dimension)]:
-            if not self._first or grid.find(np.array(self._first), point) is None:
-                self._first.append(point)
+        self._first = grid.distinct([*first, *centre, *grid.corners(dimension)])
         self.first_count = len(self._first)
         self.least_budget = self.first_count * (constants.initial or 3)
         self.takes_advice = not self._literal
-        self._most_points = _MOST_POINTS[dimension]
         # In many dimensions nearly all of the box is remote, and a full K would only explore.
         crowding = 1.0 if self._literal else max(1.0, dimension / 3) ** 3
         self._first_weight = constants.K / crowding
@@ -120,16 +101,10 @@ class AlphaDOGSSearch:
 
     def _prepare(self) -> Request | None:
         """Step 1, and a way past failures."""
-        evidence = self._evidence
         if self._first:
             return self._identify(self._first[0])
-        # Looking into failing regions may not crowd out the search where streams are sound.
-        sound = evidence.measured.sum()
-        if self._can_grow() and (not sound or evidence.failed.sum() <= sound):
-            place = self._landscape.unknown_place(evidence.points, evidence.failed)
-            if place is not None:
-                return self._identify_near(place)
-        return None
+        place = self._landscape.unknown_place(self._evidence) if self._can_grow() else None
+        return None if place is None else self._identify_near(place)
 
     def _supplement(self, index: int) -> Request:
         evidence, samples = self._evidence, self._constants.supplement
@@ -145,11 +120,8 @@ class AlphaDOGSSearch:
         return Request("identify", point, samples=samples)
 
     def _identify_near(self, place: Floats) -> Request | None:
-        """At the nearest grid point, on a finer grid if that one is taken."""
-        for level in range(self.level, FINEST_LEVEL):
-            if grid.find(self._evidence.points, point := grid.quantize(place, level)) is None:
-                return self._identify(point)
-        return None
+        point = grid.free_near(self._evidence.points, place, self.level)
+        return None if point is None else self._identify(point)
 
     def _refine(self, point: Floats) -> Request:
         self._refinements += 1
@@ -157,7 +129,9 @@ class AlphaDOGSSearch:
 
     def _can_grow(self) -> bool:
         points = self._evidence.points
-        return points.size > 0 and len(points) < self._most_points and self.level < FINEST_LEVEL
+        return (
+            points.size > 0 and len(points) < self._most_points and self.level < grid.FINEST_LEVEL
+        )
 
     def _unit(self) -> int:
         """The samples that count as one of the paper's."""
@@ -185,8 +159,7 @@ class AlphaDOGSSearch:
         elif evidence.settled.sum() > len(values) / 2:
             span = max(float(np.ptp(evidence.value[evidence.settled])), 1e-6 * span)
         span = span or float(sigma.max()) or 1.0
-        y, sigma = np.minimum(values - low, _HUGE * span), np.minimum(sigma, _HUGE * span)
-        y, sigma = y / span, sigma / span
+        y, sigma = scale(values - low, span), scale(sigma, span)
         spline = self._landscape.regression(evidence.points[evidence.measured]).fit(
             y,
             sigma,
@@ -234,7 +207,7 @@ class AlphaDOGSSearch:
         fit = self._regress()
         if not (fit.y.any() or fit.sigma.any()):  # Values that are all the same have no scale.
             return fit.low if len(evidence.points) >= 8 * self.first_count else -math.inf, None
-        weight = _LIKELY_K / evidence.points.shape[1]
+        weight = LIKELY_K / evidence.points.shape[1]
         place, lowest = self._landscape.minimize(fit, evidence.points, evidence.failed, weight)
         return fit.low + fit.span * lowest, self._identify_near(place)
 
@@ -245,4 +218,4 @@ class AlphaDOGSSearch:
         return {"refinements": self._refinements, "rho": self._rho}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._refinements, self._rho = state["refinements"], state["rho"]
+        self._refinements, self._rho = state.get("refinements", 0), state.get("rho", 1.0)

@@ -1,4 +1,4 @@
-"""The constants of α-DOGS, as its user chooses them."""
+"""The methods that a user can choose, each with its constants."""
 
 from dataclasses import dataclass, field
 
@@ -26,9 +26,7 @@ class AlphaDOGS:
     def __post_init__(self) -> None:
         for name in ("alpha", "K", "beta", "gamma"):
             object.__setattr__(self, name, positive_number(name, getattr(self, name)))
-        object.__setattr__(self, "level", whole_number("level", self.level))
-        if self.level > 16:
-            raise ValueError(f"level must be 16 or less, not {self.level}")
+        object.__setattr__(self, "level", _level(self.level))
         for name in ("initial", "supplement"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name)))
@@ -50,3 +48,47 @@ class AlphaDOGS:
             alpha=alpha, K=K, level=level, beta=beta, gamma=gamma,
             initial=initial, supplement=supplement, _literal=True,
         )  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeltaDOGS:
+    """Δ-DOGS(Z), a global search that averages `samples` kept samples at every point.
+
+    `K` weighs remoteness against values that are scaled to a range of one: a larger one explores
+    more. With None it starts at 1 and doubles with each refinement. The first grid has a
+    spacing of 2**-`level`.
+    """
+
+    samples: int
+    K: float | None = None
+    level: int = 3
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", whole_number("samples", self.samples))
+        if self.K is not None:
+            object.__setattr__(self, "K", positive_number("K", self.K))
+        object.__setattr__(self, "level", _level(self.level))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SMF:
+    """The surrogate management framework, a local search with `samples` kept at every point.
+
+    The first grid has a spacing of 2**-`level`.
+    """
+
+    samples: int
+    level: int = 3
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", whole_number("samples", self.samples))
+        object.__setattr__(self, "level", _level(self.level))
+
+
+Method = AlphaDOGS | DeltaDOGS | SMF
+
+
+def _level(value: object) -> int:
+    if (level := whole_number("level", value)) > 16:
+        raise ValueError(f"level must be 16 or less, not {level}")
+    return level

@@ -1,5 +1,6 @@
 """What a method is told, and what it asks for."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints, Mask
 from alphadogs_stream.averaging.parts import Parts
+from alphadogs_stream.methods.target import Target
 
 Kind = Literal["identify", "supplement", "refine"]
 
@@ -34,7 +36,8 @@ class Evidence:
     budget: int | None
     spent: int  # of the budget
     promised: int  # to the pulls in flight
-    aimed: bool  # any point that reaches a target ends the run, and failing that a limit does
+    target: Target | None
+    bounded: bool  # by a budget or a time
     workers: int
     seed: int
     parts: Parts
@@ -48,6 +51,16 @@ class Evidence:
         """What each point's true value is unlikely to be below, by its own samples."""
         lowest: Floats = self.value - 2 * np.hypot(self.sigma, self.doubt)
         return lowest
+
+    @property
+    def aimed(self) -> bool:
+        """Whether any point that reaches a target ends the run, and failing that a limit does."""
+        return self.target is not None and self.bounded
+
+    @property
+    def room(self) -> float:
+        """What can still be asked for."""
+        return (self.budget or math.inf) - self.spent - self.promised
 
     @property
     def eligible(self) -> Mask:
@@ -85,6 +98,7 @@ class Search(Protocol):
     """One run of a method. Its steps depend on the evidence and its `state`, and nothing else."""
 
     takes_advice: bool  # whether a stop rule may put in steps of its own
+    length: int | None  # the kept samples of every point, if that is fixed
     least_budget: int  # kept samples without which there is no answer
     first_count: int  # points in the opening design
 

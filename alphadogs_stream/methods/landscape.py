@@ -5,11 +5,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from alphadogs_stream.arrays import Floats, Mask
+from alphadogs_stream.methods.evidence import Evidence
 from alphadogs_stream.surrogates.remoteness import Remoteness
 from alphadogs_stream.surrogates.search import minimize_search
 from alphadogs_stream.surrogates.spline import Spline, SplineRegression
 
+# The most points for each number of free parameters. The simplices grow like points**(n/2), and the
+# corners alone give n!.
+_MOST_POINTS = (1, 1000, 1000, 1000, 1000, 600, 400)
+DELAUNAY_LIMIT = len(_MOST_POINTS) - 1
+# K doubles without end, to catch any curvature. A stop rule has to settle for a likely one, which
+# the parameters share.
+LIKELY_K = 48.0
 _REBUILD_EVERY = 64
+# Scaled values are cut off here, as the spline squares them.
+_HUGE = 1e30
+
+
+def most_points(method: str, dimension: int) -> int:
+    if dimension > DELAUNAY_LIMIT:
+        raise ValueError(
+            f"{method} is limited to {DELAUNAY_LIMIT} free parameters, and the bounds have "
+            f"{dimension}: its Delaunay triangulation would start with {dimension}! simplices. "
+            "Use the default method, or fix some parameters by giving them equal bounds"
+        )
+    return _MOST_POINTS[dimension]
+
+
+def scale(values: Floats, span: float) -> Floats:
+    return np.minimum(values, _HUGE * span) / span
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +58,16 @@ class Landscape:
         return self._regression
 
     def remoteness(self, points: Floats) -> Remoteness:
-        """The triangulation of `points`, which only ever grow.
+        """The triangulation of `points`.
 
         It is a fresh one of the first points, with the rest added one by one. Which are the first
         depends on the points alone, so that a resumed run breaks ties as an unbroken one does.
         """
         last_corner = np.flatnonzero((np.abs(points - 0.5) > 0.5 - 1e-9).all(axis=1)).max()
         base = max(int(last_corner) + 1, len(points) // _REBUILD_EVERY * _REBUILD_EVERY)
-        if self._remoteness is None or len(self._remoteness.points) < base:
+        known = points[:0] if self._remoteness is None else self._remoteness.points
+        outdated = len(known) < base or not np.array_equal(known, points[: len(known)])
+        if self._remoteness is None or outdated:
             self._remoteness = Remoteness.of(points[:base])
         for point in points[len(self._remoteness.points) :]:
             self._remoteness = self._remoteness.with_point(point)
@@ -53,11 +79,13 @@ class Landscape:
         """The minimizer of the continuous search function, and its scaled value."""
         return minimize_search(fit.spline, self.remoteness(points), weight, failed)
 
-    def unknown_place(self, points: Floats, failed: Mask) -> Floats | None:
+    def unknown_place(self, evidence: Evidence) -> Floats | None:
         """The most remote place, if failures have left it far less explored than the rest."""
-        if not failed.any():
+        failed, measured = evidence.failed, evidence.measured.sum()
+        # Looking into failing regions may not crowd out the search where streams are sound.
+        if not failed.any() or failed.sum() > measured > 0:
             return None
-        remoteness = self.remoteness(points)
+        remoteness = self.remoteness(evidence.points)
         places, heights = remoteness.peaks
         sound = ~failed[remoteness.simplices].any(axis=1)
         if sound.any() and heights.max() <= 4 * heights[sound].max():

@@ -66,7 +66,7 @@ def is_closing(evidence: Evidence) -> bool:
     """Whether the answer's stream has to start now, to end with those of the other workers."""
     budget = evidence.budget or math.inf
     needed = evidence.workers * (_reserve(evidence) + evidence.transient) + pull(evidence) / 2
-    return budget - evidence.spent - evidence.promised <= min(needed, budget / 3)
+    return evidence.room <= min(needed, budget / 3)
 
 
 def _reserve(evidence: Evidence) -> float:

@@ -1,11 +1,15 @@
 """Nested Cartesian grids on the unit box (the paper's Definition 2)."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.stats import qmc
 
 from alphadogs_stream.arrays import Floats
 
+# Past this level, neighbours on the grid differ by less than a spline can resolve.
+FINEST_LEVEL = 22
 # Below the finest grid's spacing, above the rounding of a change of units.
 _SAME_POINT = 1e-9
 
@@ -20,6 +24,23 @@ def corners(dimension: int) -> Floats:
     ordered = np.array(list(itertools.product((0.0, 1.0), repeat=dimension)))
     pairs = np.stack([ordered, ordered[::-1]], axis=1)
     return pairs.reshape(2 * len(ordered), dimension)[: len(ordered)]
+
+
+def sobol(dimension: int, seed: int, number: int) -> Floats:
+    """One of an endless row of points that fill the box evenly."""
+    point: Floats = qmc.Sobol(dimension, seed=seed).random_base2((number + 1).bit_length())[number]
+    return point
+
+
+def distinct(points: Sequence[Floats]) -> list[Floats]:
+    table = np.array(points)
+    return [point for row, point in enumerate(points) if find(table[:row], point) is None]
+
+
+def free_near(points: Floats, place: Floats, level: int) -> Floats | None:
+    """The nearest grid point, on a finer grid if that one is among `points`."""
+    nearest = (quantize(place, finer) for finer in range(level, FINEST_LEVEL))
+    return next((point for point in nearest if find(points, point) is None), None)
 
 
 def find(points: Floats, point: Floats) -> int | None:

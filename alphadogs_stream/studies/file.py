@@ -11,6 +11,7 @@ from alphadogs_stream.controller.settings import Settings, check
 from alphadogs_stream.readers.text import decode
 from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.studies.expression import Expression
+from alphadogs_stream.studies.method import parse_method
 from alphadogs_stream.validation import nearest
 
 _LARGEST = 2**20
@@ -20,7 +21,7 @@ _TABLES = {
     "objective": ("minimize",),
     "run": (
         "max_samples", "max_seconds", "tol", "target", "transient", "sigma", "x0", "seed",
-        "workers", "max_live", "stall_seconds", "checkpoint",
+        "workers", "max_live", "stall_seconds", "checkpoint", "method",
     ),
     "adopt": ("x", "output", "running", "pid", "pause"),
 }  # fmt: skip
@@ -75,6 +76,7 @@ def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
         raise ValueError("write each adopted run under a heading [[adopt]], with two brackets")
     adopt = [_adoption(entry, streams) for entry in entries]
     run = {**(_table(study, "run") if "run" in study else {}), **overrides}
+    run["method"] = parse_method(run.get("method", "default"))
     return check(streams, bounds, objective=objective, adopt=adopt, **run)
 
 

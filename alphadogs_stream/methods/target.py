@@ -1,0 +1,42 @@
+"""A value that is good enough: when a stream has shown it, and which can show it soonest."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats
+
+# A value this many σ below the target is not there by luck, although it is tested after every step.
+_CLEARANCE = 2.5
+# One that only just meets the target has to hold over this many times the samples that `tol` takes.
+_HOLD = 2.0
+
+
+class Target(NamedTuple):
+    value: float
+    tol: float | None
+
+    def is_shown(self, fun: float, sigma: float, *, to_the_letter: bool) -> bool:
+        clear = fun + _CLEARANCE * sigma <= self.value
+        if self.tol is None:
+            return clear
+        held = fun <= self.value and (to_the_letter or sigma <= self.tol / math.sqrt(_HOLD))
+        return sigma <= self.tol and (clear or held)
+
+    def lengths(self, expected: Floats, noise: float) -> Floats:
+        """The samples that are likely to show it where this is expected, for A = `noise`."""
+        margin = self.value - expected
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            unit = np.where(margin > 0, (noise / margin) ** 2, np.inf)
+            if self.tol is None:
+                return _CLEARANCE**2 * unit
+            least = self.least_length(noise)
+            # Half a σ of margin is met in two runs of three.
+            lengths: Floats = np.maximum(
+                (_CLEARANCE**2 * unit).clip(least, _HOLD * least), unit / 4
+            )
+            return lengths
+
+    def least_length(self, noise: float) -> float:
+        return (noise / self.tol) ** 2 if self.tol else 0.0
