@@ -5,10 +5,13 @@ BIN := $(VENV)/bin
 # The matrices are small, and several BLAS threads only slow them down.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: demo test lint clean
+.PHONY: demo paper test lint clean
 
 demo: $(VENV)/.core
 	$(BIN)/python examples/lorenz_fit.py
+
+paper: $(VENV)/.plot
+	$(BIN)/python -m benchmarks.paper
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
@@ -23,7 +26,7 @@ $(VENV)/.core: pyproject.toml
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.plot $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.core
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@
 

@@ -9,6 +9,7 @@ import pytest
 from alphadogs_stream import AlphaDOGS, load, optimize, optimize_sync
 from alphadogs_stream.controller.settings import check
 from alphadogs_stream.controller.study import Study
+from alphadogs_stream.methods.challenge import challenge
 from benchmarks.peer_results import Results
 from benchmarks.problems import PAPER, Noisy
 from benchmarks.suite import SUITE
@@ -175,13 +176,19 @@ def test_a_target_is_shown_by_one_long_stream():
     assert np.median([result.n_samples for result in results]) < 300_000
 
 
-def test_a_basin_that_looks_poor_at_first_is_descended():
-    """Points on the slopes of the deep well are all far worse than the shallow one's bottom."""
-
+@pytest.mark.parametrize("seed", range(3))
+def test_a_challenge_looks_into_another_basin_and_only_where_there_is_one(seed, tmp_path):
     def wells(x):
-        shallow, deep = ((x - 0.3) ** 2).sum(), ((x - (0.8, 0.7, 0.8, 0.7)) ** 2).sum()
-        return -math.exp(-6 * shallow) - 1.3 * math.exp(-16 * deep)
+        return -math.exp(-12 * sum((x - 0.25) ** 2)) - 0.8 * math.exp(-12 * sum((x - 0.75) ** 2))
 
-    options = {"max_samples": 3000, "sigma": 0.1, "transient": 0}
-    results = [optimize_sync(Noisy(wells, 4, 0.1), seed=seed, **options) for seed in range(4)]
-    assert all(wells(result.x) < -1.25 for result in results)
+    def challenged(truth, folder):
+        streams, options = Noisy(truth, 3, noise=0.05), {"seed": seed, "checkpoint": folder}
+        best = optimize_sync(streams, callback=stop_after(50), **options).x
+        study = Study(check(streams, **options))
+        study.refresh()
+        study.close()
+        return best, challenge(study._search._model, best)
+
+    assert challenged(bowl, tmp_path / "bowl")[1] is None
+    best, request = challenged(wells, tmp_path / "wells")
+    assert np.linalg.norm(request.point - (1 - best)) < 0.3

@@ -202,7 +202,9 @@ def test_mistakes_in_a_methods_text(text, message):
         parse_method(text)
 
 
-@given(st.sampled_from(["", "SMF(", "SMF(samples="]), st.text("samples=K1e.,()[]*{}-'\0 ", max_size=12))
+@given(
+    st.sampled_from(["", "SMF(", "SMF(samples="]), st.text("samples=K1e.,()[]*{}-'\0 ", max_size=12)
+)
 def test_any_text_is_a_method_or_a_clear_mistake(start, rest):
     try:
         method = parse_method(start + rest)
@@ -215,7 +217,7 @@ def test_the_study_file_chooses_a_method_for_a_solver_and_the_command_line_overr
     tmp_path, capsys
 ):
     (tmp_path / "study.toml").write_text(
-        f"[parameters]\nx = [0, 1]\n[solver]\ncommand = {json.dumps(fake('plain'))}\n"
+        f"[parameters]\nx = [0, 1]\n[solver]\ncommand = {json.dumps(fake('print'))}\n"
         '[objective]\nminimize = "mean(drag)"\n'
         '[run]\nmethod = "SMF(samples=30)"\ntransient = 0\nmax_samples = 240\n'
     )

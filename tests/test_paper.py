@@ -1,22 +1,25 @@
 """`AlphaDOGS.published()` is the paper's algorithm."""
 
 import itertools
+import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 from alphadogs_stream import AlphaDOGS, optimize_sync
 from simulators import Parabola, Schwefel
-from tests.helpers import TOLD
+from tests.helpers import ROOT, TOLD
 from tests.literal_algorithm import Algorithm2
 
 
 @pytest.mark.parametrize("gamma", [100, 1])
 @pytest.mark.parametrize("function", [Parabola, Schwefel])
 @pytest.mark.parametrize(("n", "steps"), [(1, 250), (2, 80)])
-def test_it_takes_the_steps_of_a_literal_transcription(n, steps, function, gamma, seed=0):
+def test_it_takes_the_steps_of_a_literal_transcription(n, steps, function, gamma):
     def g(x, k):
-        rng = np.random.default_rng([seed, k, *(int(each * 2**30) for each in x)])
+        rng = np.random.default_rng([k, *(int(each * 2**30) for each in x)])
         return function(n).truth(x) + 0.3 * rng.normal()
 
     def stream(x):
@@ -35,4 +38,19 @@ def test_it_takes_the_steps_of_a_literal_transcription(n, steps, function, gamma
     assert ties <= steps / 20
     assert tuple(result.x) == literal.candidate()
     if gamma == 1:
-        assert {step.kind for step in result.history[2**n :]} == {"identify", "supplement", "refine"}
+        assert {step.kind for step in result.history[2**n :]} == {
+            "identify",
+            "supplement",
+            "refine",
+        }
+
+
+def test_the_experiments_run(tmp_path):
+    command = [sys.executable, "-m", "benchmarks.paper", "pictures", "uncertainty", "--seeds", "1"]
+    done = subprocess.run(
+        [*command, "--folder", tmp_path], cwd=ROOT, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert len(list(tmp_path.glob("*.png"))) == 2
+    *_, level, exponent, _ = re.search(r"\| the centre .*", done.stdout)[0].split("|")
+    assert (float(level), float(exponent)) == (pytest.approx(1.7, 0.6), pytest.approx(-0.5, 0.3))

@@ -82,7 +82,8 @@ def _at_fixed_length(settings: Settings, search: Search, pool: Pool, best: int) 
     if not precise or (tol is None and noise > reach):
         return f"Converged as far as samples={search.length} can show. More samples go further."
     if target is not None:
-        return _OUT_OF_REACH.format(tol=reach, target=target) if fun - reach > target else None
+        hopeless = fun - noise - reach > target
+        return _OUT_OF_REACH.format(tol=reach, target=target) if hopeless else None
     return (_WITHIN if tol else _NO_LIMIT).format(tol=reach)
 
 

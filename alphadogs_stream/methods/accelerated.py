@@ -171,6 +171,8 @@ class AcceleratedSearch:
         return None
 
     def _is_on_target(self) -> bool:
+        if self._candidate is None:
+            return False
         evidence, best = self._evidence, [self._candidate]
         return bool(self._costs_to_show(evidence.points[best], evidence.kept[best]) < math.inf)
 

@@ -187,7 +187,7 @@ class AlphaDOGSSearch:
     def candidate(self) -> int | None:
         """The best point, among the settled ones if there are any."""
         evidence = self._evidence
-        eligible = evidence.eligible
+        eligible = evidence.measured if self._literal and evidence.told else evidence.eligible
         if not eligible.any():
             return None
         if self._literal:
