@@ -14,9 +14,9 @@ from alphadogs_stream.checkpoint import store
 from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.controller.loop import Controller
 from alphadogs_stream.controller.outcome import result_of
-from alphadogs_stream.controller.settings import as_folder, check
+from alphadogs_stream.controller.settings import DEFAULT_WORKERS, as_folder, check
 from alphadogs_stream.methods.constants import Method
-from alphadogs_stream.progress import watcher
+from alphadogs_stream.progress import watching
 from alphadogs_stream.result import Result
 from alphadogs_stream.solvers.external import ExternalSolver
 
@@ -37,7 +37,7 @@ async def optimize(
     transient: int | Literal["auto"] = "auto",
     sigma: float | Literal["auto"] = "auto",
     method: Method | None = None,
-    workers: int = 1,
+    workers: int = DEFAULT_WORKERS,
     max_live: int | None = None,
     stall_seconds: float | None = None,
     cluster: Any = None,
@@ -63,7 +63,8 @@ async def optimize(
         method=method, workers=workers, max_live=max_live, stall_seconds=stall_seconds,
         cluster=cluster, checkpoint=checkpoint, seed=seed, callback=callback,
     )  # fmt: skip
-    return await Controller(settings, watcher(progress)).run()
+    with watching(progress) as watcher:
+        return await Controller(settings, watcher).run()
 
 
 def _blocking(function: Callable[P, Coroutine[Any, Any, Result]]) -> Callable[P, Result]:

@@ -1,9 +1,16 @@
 """What a run gives back."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+import csv
+import html
+import io
+import math
+import os
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.text import as_cell, format_params, format_value, printable
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +35,29 @@ class Step:
     n_samples: int
 
 
-@dataclass(frozen=True, eq=False)
+class Trace(NamedTuple):
+    """What is remembered of a run. Positions are in samples, and columns are channels."""
+
+    channels: tuple[str, ...]  # empty where they go by index
+    head: Floats  # the first samples
+    means: Floats  # of equal blocks
+    weights: Floats
+    first: int  # where the blocks begin
+    size: int  # of a block
+    cut: int  # where the transient ends
+
+
+class Detail(NamedTuple):
+    """What plots need beyond the public fields."""
+
+    bounds: dict[str, list[float]]
+    best: int | None
+    course: list[tuple[int, float, float]]  # earlier answers: n_samples, fun, sigma
+    trace: Trace | None  # of the best point
+    ending: str  # `message`, without its remarks
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The best point so far. With no such point, `x`, `fun` and `sigma` are NaN."""
 
@@ -39,5 +68,53 @@ class Result:
     success: bool
     message: str
     n_samples: int
-    points: list[Point] = field(repr=False)
-    history: list[Step] = field(repr=False)
+    points: list[Point]
+    history: list[Step]
+    _detail: Detail = field(kw_only=True)
+
+    def table(self) -> dict[str, list[Any]]:
+        """The points by column, as `pandas.DataFrame` takes them: the parameters, then the rest."""
+        rest = {
+            each.name: [getattr(point, each.name) for point in self.points]
+            for each in fields(Point)[1:]
+        }
+        table: dict[str, list[Any]] = {}
+        for column, name in enumerate(self.params):
+            while name in rest or name in table:
+                name += "_"
+            table[name] = [float(point.x[column]) for point in self.points]
+        return table | rest
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """`table` as CSV, also written to `path`. Text that begins like a formula gets a '."""
+        table, text = self.table(), io.StringIO()
+        for row in [list(table), *zip(*table.values(), strict=True)]:
+            cells = (as_cell(cell) if isinstance(cell, str) else cell for cell in row)
+            csv.writer(text, lineterminator="\n").writerow(cells)
+        if path is not None:
+            Path(path).write_text(text.getvalue(), encoding="utf-8")
+        return text.getvalue()
+
+    def _summary(self) -> dict[str, str]:
+        answer = {
+            "best": format_params(self.params),
+            "objective": format_value(self.fun, self.sigma) + " (unsettled)" * (not self.success),
+        }
+        streams, steps = len(self.points), len(self.history)
+        return ({} if math.isnan(self.fun) else answer) | {
+            "cost": f"{self.n_samples:,} samples from {streams} streams, in {steps} steps",
+            "message": printable(self.message, "\n"),
+        }
+
+    def __repr__(self) -> str:
+        lines = (f"{name + ':':<11}{text}" for name, text in self._summary().items())
+        return "\n".join(line.replace("\n", "\n" + " " * 11) for line in lines)
+
+    def _repr_html_(self) -> str:
+        # Jupyter would set what lies between two $ as mathematics, except in <code>.
+        style = 'style="text-align: left; white-space: pre-wrap"'
+        rows = (
+            f"<tr><th>{name}</th><td {style}><code>{html.escape(text)}</code></td></tr>"
+            for name, text in self._summary().items()
+        )
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from alphadogs_stream import SMF, AlphaDOGS, DeltaDOGS, load, optimize_sync
 from alphadogs_stream.cli.main import main
-from alphadogs_stream.studies.method import parse_method
+from alphadogs_stream.studies.choices import parse_method
 from benchmarks.problems import Noisy, window
 from simulators import Lorenz, Parabola, Schwefel
 from tests.helpers import LINE, SQUARE, TOLD, Spy, bits, bowl, fake, stop_after

@@ -24,15 +24,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A module may import from its own group and from those after it.
 LAYERS = [
     {"__main__", "cli"},
-    {"__init__", "api", "studies", "progress"},
+    {"__init__", "api", "studies", "progress", "plots", "report"},
     {"controller"},
-    {"solvers"},
+    {"solvers", "cluster"},
     {"streams", "checkpoint", "readers"},
     {"methods"},
     {"averaging", "surrogates", "space"},
-    {"result", "validation", "arrays"},
+    {"result", "validation", "arrays", "text", "extras"},
 ]
-PURE = set().union(*LAYERS[-3:])
+PURE = set().union(*LAYERS[-3:]) - {"result"}
 
 
 def test_the_public_names():

@@ -14,10 +14,11 @@ from alphadogs_stream.checkpoint import store
 from alphadogs_stream.cli import output
 from alphadogs_stream.cli.check import check
 from alphadogs_stream.cli.run import run
-from alphadogs_stream.progress import format_value
 from alphadogs_stream.readers.series import read_series
+from alphadogs_stream.text import format_value, printable
 
 FAILED_RUN, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_MISTAKES = (ValueError, TypeError, FileNotFoundError, IsADirectoryError, ImportError)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,23 +29,42 @@ def main(argv: Sequence[str] | None = None) -> int:
         status: int = arguments.command(arguments)
     except KeyboardInterrupt:
         return INTERRUPTED
-    except (ValueError, TypeError, FileNotFoundError, RuntimeError, OSError) as error:
+    except (ValueError, TypeError, FileNotFoundError, RuntimeError, OSError, ImportError) as error:
         if getattr(arguments, "traceback", False):
             traceback.print_exception(error)
-        print(f"alphadogs: {error}", *getattr(error, "__notes__", []), sep="\n", file=sys.stderr)
-        mistake = isinstance(error, ValueError | TypeError | FileNotFoundError | IsADirectoryError)
-        return BAD_INPUT if mistake else FAILED_RUN
+        lines = "\n".join([f"alphadogs: {error}", *getattr(error, "__notes__", [])])
+        print(printable(lines, "\n"), file=sys.stderr)
+        return BAD_INPUT if isinstance(error, _MISTAKES) else FAILED_RUN
     return status
 
 
 def _status(arguments: argparse.Namespace) -> int:
-    output.show(load(arguments.directory), as_json=arguments.json)
+    if arguments.csv and arguments.json:
+        raise ValueError("choose one of --csv and --json")
+    result = load(arguments.directory)
+    if arguments.csv:
+        print(result.to_csv(), end="")
+    else:
+        output.show(result, as_json=arguments.json)
+    return 0
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    from alphadogs_stream.report.page import write_report  # Only an extra installs matplotlib.
+
+    write_report(load(arguments.directory), arguments.directory.resolve().name, arguments.output)
+    print(f"Wrote {arguments.output}")
     return 0
 
 
 def _average(arguments: argparse.Namespace) -> int:
     series = read_series(arguments.path, arguments.column)
     result = average(series, arguments.transient)
+    if arguments.plot:
+        from alphadogs_stream.report.page import write_series
+
+        label = arguments.path.name if arguments.column is None else str(arguments.column)
+        write_series(series, arguments.transient, label, arguments.plot)
     if arguments.json:
         output.print_json({**vars(result), "n_samples": len(series)})
     else:
@@ -116,9 +136,20 @@ def _parser() -> argparse.ArgumentParser:
         ("--workers", _count, "W", "streams that advance at the same time"),
         ("--max-live", _count, "N", "most streams held open at once"),
         ("--stall-seconds", float, "S", "fail a point whose stream is silent for so long"),
+        (
+            "--cluster",
+            str,
+            "C",
+            'an address, "local(processes=N)", "slurm(...)", "pbs(...)" or none',
+        ),
         ("--checkpoint", str, "DIR", "save to this folder, and continue from it"),
     ):
         running.add_argument(option, type=kind, metavar=name, help=text)
+    running.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="by default it is shown on a terminal; in a batch log it is plain lines",
+    )
     running.add_argument("--traceback", action="store_true", help="show where an error arose")
 
     checking = command("check", check, "Run one point of a study briefly, and show its columns.")
@@ -140,8 +171,14 @@ def _parser() -> argparse.ArgumentParser:
         help="rows to discard; by default they are found",
     )
 
+    averaging.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as PNG, SVG or PDF")
+
     status = command("status", _status, "Show the result so far in a checkpoint.")
     status.add_argument("directory", type=Path)
+    status.add_argument("--csv", action="store_true", help="print the points as CSV")
+    report = command("report", _report, "Write a page about the run in a checkpoint.")
+    report.add_argument("directory", type=Path)
+    report.add_argument("-o", "--output", type=Path, default=Path("report.html"), metavar="FILE")
     recover = command("recover", _recover, "Cut a damaged checkpoint back to its sound part.")
     recover.add_argument("directory", type=Path)
     for printing in (running, averaging, status):

@@ -12,20 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.progress import format_params, format_value
 from alphadogs_stream.result import Result
 
 
 def show(result: Result, *, as_json: bool) -> None:
     if as_json:
         print_json(result)
-        return
-    if not math.isnan(result.fun):
-        print(f"best:      {format_params(result.params)}")
-        print(f"objective: {format_value(result.fun, result.sigma)}")
-    steps, streams = len(result.history), len(result.points)
-    print(f"cost:      {result.n_samples} samples from {streams} streams, in {steps} steps")
-    print(result.message)
+    else:
+        print(result)
 
 
 def print_json(record: Any) -> None:
@@ -35,7 +29,7 @@ def print_json(record: Any) -> None:
 def _plain(value: Any) -> Any:
     """JSON has no NaN and no infinity: they become null."""
     if dataclasses.is_dataclass(value):
-        value = vars(value)
+        value = {key: item for key, item in vars(value).items() if not key.startswith("_")}
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | np.ndarray):

@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import dataclasses
 import shlex
 import signal
 import sys
@@ -10,12 +11,14 @@ from typing import Any
 
 from alphadogs_stream.cli import output
 from alphadogs_stream.cli.importing import import_streams
+from alphadogs_stream.cluster.launch import connected
 from alphadogs_stream.controller.loop import Controller
 from alphadogs_stream.controller.settings import Settings, check
-from alphadogs_stream.progress import watcher
+from alphadogs_stream.controller.watching import Watcher
+from alphadogs_stream.progress import watching
 from alphadogs_stream.result import Result
-from alphadogs_stream.studies.file import read_study
-from alphadogs_stream.studies.method import parse_method
+from alphadogs_stream.studies.choices import parse_cluster, parse_method
+from alphadogs_stream.studies.file import read_cluster, read_study
 
 _OPTIONS = (
     "max_samples", "max_seconds", "tol", "target", "seed", "workers", "max_live", "stall_seconds",
@@ -30,9 +33,13 @@ def run(arguments: argparse.Namespace) -> int:
         if ":" in arguments.study and not arguments.study.lower().endswith(".toml"):
             given["method"] = parse_method(given.get("method", "default"))
             settings = check(import_streams(arguments.study), **given)
+            wish = parse_cluster(arguments.cluster or "none", None)
         else:
             settings = read_study(Path(arguments.study), given)
-        result, received = asyncio.run(_until_signal(settings))
+            wish = read_cluster(Path(arguments.study), arguments.cluster)
+        with connected(wish, settings.workers) as client, watching(arguments.progress) as watcher:
+            settings = dataclasses.replace(settings, cluster=client)
+            result, received = asyncio.run(_until_signal(settings, watcher))
     output.show(result, as_json=arguments.json)
     if not received:
         return 0 if result.success else 1
@@ -44,8 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
     return 128 + received
 
 
-async def _until_signal(settings: Settings) -> tuple[Result, int]:
-    controller, loop = Controller(settings, watcher(None)), asyncio.get_running_loop()
+async def _until_signal(settings: Settings, watcher: Watcher | None) -> tuple[Result, int]:
+    controller, loop = Controller(settings, watcher), asyncio.get_running_loop()
     received = 0
 
     def stop(number: int, _: Any) -> None:

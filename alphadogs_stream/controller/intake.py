@@ -11,7 +11,8 @@ from alphadogs_stream.checkpoint import codec
 from alphadogs_stream.controller.outage import OutageWatch
 from alphadogs_stream.controller.recorder import Recorder
 from alphadogs_stream.controller.settings import Adoption, Settings
-from alphadogs_stream.streams.items import Layout, RestartFailed, StreamMistake
+from alphadogs_stream.streams.fleet import Past
+from alphadogs_stream.streams.items import Batch, Layout, RestartFailed, StreamMistake
 from alphadogs_stream.streams.owner import Delivery, Launch
 
 logger = logging.getLogger("alphadogs_stream")
@@ -31,7 +32,7 @@ class Intake:
         self.outage = OutageWatch()
         self.first_error: BaseException | None = None
 
-    def launch(self, index: int) -> Launch:
+    def launch(self, index: int) -> tuple[Launch, Past]:
         site, settings = self._ledger.sites[index], self._settings
         adopted = self._adopted(index)
         # An adopted stream's snapshot means nothing to a stream that we start.
@@ -41,12 +42,10 @@ class Intake:
         run = site.starts if saved is None else site.starts - 1
         seed = np.random.SeedSequence(self._ledger.seed, spawn_key=(index, run))
         rng = np.random.default_rng(seed)
-        extra = {"rng": rng} if settings.takes_rng else {}
-
-        def start() -> object:
-            return adopted.stream if adopted else settings.streams(site.x.copy(), **extra)
-
-        return Launch(start, rng, saved, self._place(index), adopted is not None)
+        stream = adopted.stream if adopted else None
+        launch = Launch(site.x.copy(), rng, settings.takes_rng, saved, self._place(index), stream)
+        goes_on = site.runs[-1] if saved and site.runs else None
+        return launch, Past(self._ledger.layout, goes_on, self._ledger.transient or 0)
 
     def enter(self, delivery: Delivery, *, transient: int, stopping: bool) -> None:
         """Record a delivery, or raise and record nothing. `transient` is what a new run needs."""
@@ -57,35 +56,35 @@ class Intake:
             # The signal that stops us may have reached the simulation too. That is no failure.
             delivery.error = None
         samples, error = self._checked_samples(delivery), delivery.error
-        if not len(samples) and error is None and not delivery.ended:
+        count = len(batch) if batch.change else len(samples)
+        if not count and error is None and not delivery.ended:
             return
         saved = self._recorder.keep(index, self._frozen_snapshot(delivery))
 
-        new_run = bool(len(samples)) and self._launched.get(index, False)
+        new_run = count > 0 and self._launched.get(index, False)
         lost_contact = self._lost_contact(delivery)
         self._launched.pop(index, None)
-        self._any_ran |= bool(len(samples))
-        owed = site.owed - (0 if batch.free else len(samples))
+        self._any_ran |= count > 0
+        owed = site.owed - (0 if batch.free else count)
         owed += transient if new_run and site.pulled else 0
         status, reason = ("ended" if delivery.ended else "ok"), None
         if not np.isfinite(samples).all():
             error = ValueError(self._describe_bad_value(samples, site.pulled))
-        elif len(samples) and new_run and self._replays(index, samples):
+        elif count and new_run and self._replays(index, samples):
             status, reason = "ended", _REPLAYED
-        elif len(samples):
-            run = len(site.runs) - (not new_run)
-            self._recorder.stage(self._ledger.add_samples(index, run, samples, batch.weights))
+        elif count:
+            self._add(index, len(site.runs) - (not new_run), samples, batch)
         if isinstance(error, RestartFailed):
             logger.warning("the stream at %s starts anew: %s", self._place(index), error)
         elif error is not None:
             status, reason = "ended" if lost_contact else "failed", _describe(error)
             self.first_error = self.first_error or error
             logger.info("the stream at %s failed: %s", self._place(index), reason)
-        broke = not len(samples) and status != "ok" and error is not None
+        broke = not count and status != "ok" and error is not None
         pull = {
             "type": "pull",
             "point": index,
-            "count": len(samples),
+            "count": count,
             "free": batch.free,
             "seconds": delivery.seconds,
             "starts": site.starts + new_run,
@@ -98,9 +97,21 @@ class Intake:
         }
         if broke:
             self.outage.saw_failure(pull, owed=site.owed, had_run=site.pulled > 0)
-        elif len(samples):
+        elif count:
             self.outage.saw_samples()
         self._recorder.record(pull)
+
+    def _add(self, index: int, run: int, samples: Floats, batch: Batch) -> None:
+        if batch.change is None or batch.layout is None:
+            self._recorder.stage(self._ledger.add_samples(index, run, samples, batch.weights))
+            return
+        # A worker has done the adding, perhaps before the study had an order for its channels.
+        columns = np.arange(batch.layout.width, dtype=float)[None]
+        order = self._arrange(columns, batch.layout, self._place(index))[0].astype(int)
+        blocks = batch.change["blocks"]
+        blocks = blocks | {key: blocks[key][..., order] for key in ("closed", "open")}
+        change = batch.change | {"head": samples, "blocks": blocks}
+        self._recorder.record({"type": "samples", "point": index, "run": run, **change})
 
     def _adopted(self, index: int) -> Adoption | None:
         site = self._ledger.sites[index]

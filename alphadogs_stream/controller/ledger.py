@@ -63,6 +63,11 @@ class Ledger:
         self.candidate: int | None = None
         self.message: str | None = None  # why the last call ended; None while one runs
         self.abandoned = False
+        self.course: list[tuple[int, float, float]] = []  # answers: n_samples, fun, sigma
+
+    @property
+    def n_samples(self) -> int:
+        return self.spent + self.inherited
 
     @classmethod
     def replay(cls, events: Iterable[Event]) -> "Ledger | None":
@@ -88,6 +93,8 @@ class Ledger:
                 self.sigma, self.candidate = event["sigma"], event["candidate"]
                 for index, fields in event["changed"]:
                     self.sites[index].estimate = Estimate(*fields)
+            case "answer":
+                self.course.append((self.n_samples, event["fun"], event["sigma"]))
             case "end":
                 self.message, self.abandoned = event["message"], event["abandoned"]
             case unknown:

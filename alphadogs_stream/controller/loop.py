@@ -3,21 +3,23 @@
 import contextlib
 import functools
 import math
-from collections.abc import Callable
 
 import anyio
 import anyio.lowlevel
+from anyio.abc import TaskGroup
 
+from alphadogs_stream.controller.outcome import result_of
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.controller.study import Stop, Study
+from alphadogs_stream.controller.watching import Status, Watcher
 from alphadogs_stream.result import Result
-from alphadogs_stream.streams.fleet import Fleet
-from alphadogs_stream.streams.owner import Order, alone
+from alphadogs_stream.streams.fleet import Fleet, NowhereToRun
+from alphadogs_stream.streams.owner import Delivery, Order, alone
 from alphadogs_stream.streams.sources import resolve
 from alphadogs_stream.streams.threads import Worker
 
-# It is handed a function, as a result costs time to build and a display skips most of them.
-Watcher = Callable[[Callable[[], Result]], None]
+# While nothing is delivered, the display and the size of a cluster are looked at this often.
+_TICK_SECONDS = 0.25
 
 
 class Controller:
@@ -26,6 +28,7 @@ class Controller:
         self._limit = anyio.CancelScope()
         self._cut_short = f"Used max_seconds={settings.max_seconds}. More time goes further."
         self._message: str | None = None
+        self._started, self._spent_before, self._capacity = 0.0, 0, 1
         self._outcome: Result | BaseException | None = None
 
     def interrupt(self, message: str) -> None:
@@ -34,11 +37,12 @@ class Controller:
         self._limit.cancel()
 
     async def run(self) -> Result:
-        self._limit.deadline = anyio.current_time() + (self._settings.max_seconds or math.inf)
+        self._started = anyio.current_time()
+        self._limit.deadline = self._started + (self._settings.max_seconds or math.inf)
         try:
             # asyncio's own cancellation pierces shields, so the work is in a task it cannot reach.
             async with anyio.create_task_group() as tasks:
-                tasks.start_soon(self._guarded, Fleet(tasks, self._settings.max_live))
+                tasks.start_soon(self._guarded, _fleet(tasks, self._settings))
         except BaseExceptionGroup as group:
             self._outcome = alone(group)
         if isinstance(self._outcome, BaseException):
@@ -64,10 +68,13 @@ class Controller:
     async def _conduct(self, fleet: Fleet) -> Result:
         study = await self._thread.run(lambda: Study(self._settings))
         try:
+            self._spent_before = study.ledger.spent
             with self._limit:
+                await fleet.start()
                 await self._drive(study, fleet)
             await self._collect(study, fleet)
             await self._thread.run(lambda: study.finish(self._message or self._cut_short))
+            await self._show(study, fleet, at_once=True)
             return await self._thread.run(study.result)
         except BaseException as error:
             with contextlib.suppress(Exception):  # The first error is the one to report.
@@ -87,10 +94,12 @@ class Controller:
         """Run to a stop rule. Pulls that are then in flight are waited for."""
         while self._message is None or fleet.busy:
             await anyio.lowlevel.checkpoint_if_cancelled()
-            if self._message is None and len(fleet.busy) < self._settings.workers:
+            self._capacity = fleet.capacity
+            if self._message is None and len(fleet.busy) < self._capacity:
                 if order := study.next_order(fleet.busy):
                     await self._dispatch(study, fleet, order)
                     continue
+                study.allow(fleet.capacity, fleet.blocked)
                 plan = await self._thread.run(lambda: study.plan(idle=not fleet.busy))
                 if isinstance(plan, Stop):
                     self._message = plan.message
@@ -102,25 +111,47 @@ class Controller:
 
     async def _dispatch(self, study: Study, fleet: Fleet, order: Order) -> None:
         if not fleet.is_live(order.index):
-            await fleet.make_room()
-            fleet.open(
-                order.index, await self._thread.run(lambda: study.intake.launch(order.index))
-            )
+            try:
+                await fleet.make_room()
+            except NowhereToRun as reason:
+                self._message = str(reason)
+                return
+            launch, past = await self._thread.run(lambda: study.intake.launch(order.index))
+            fleet.open(order.index, launch, past)
         fleet.order(order)
 
     async def _receive(self, study: Study, fleet: Fleet) -> None:
-        delivery = await fleet.receive()
+        if (delivery := await self._next_delivery(study, fleet)) is None:
+            return
         stopping = self._limit.cancel_called
+        study.allow(fleet.capacity, fleet.blocked)
         await self._thread.run(lambda: study.absorb(delivery, stopping=stopping))
         site = study.ledger.sites[delivery.index]
-        if site.status != "ok" or delivery.error is not None:
+        if site.status != "ok" or delivery.error is not None or delivery.lost:
             await fleet.close(delivery.index)
         if not site.owed:
             await self._announce(study)
 
+    async def _next_delivery(self, study: Study, fleet: Fleet) -> Delivery | None:
+        """None if workers have joined meanwhile."""
+        if not (self._watcher or self._settings.cluster):
+            return await fleet.receive()
+        while fleet.capacity <= self._capacity:
+            await self._show(study, fleet)
+            with anyio.move_on_after(_TICK_SECONDS):
+                return await fleet.receive()
+        return None
+
+    async def _show(self, study: Study, fleet: Fleet, *, at_once: bool = False) -> None:
+        if self._watcher and (at_once or self._watcher.is_due()):
+            ledger, seconds = study.ledger, anyio.current_time() - self._started
+            result = await self._thread.run(lambda: result_of(ledger, ledger.pool()))
+            limits = self._settings.max_samples, self._settings.max_seconds
+            self._watcher.show(
+                Status(result, list(fleet.busy), ledger.spent, self._spent_before, seconds, *limits)
+            )
+
     async def _announce(self, study: Study) -> None:
-        if self._watcher:
-            self._watcher(study.result)
         callback = self._settings.callback
         if callback and await resolve(callback(await self._thread.run(study.result))):
             self._message = self._message or "Stopped by the callback."
@@ -132,6 +163,16 @@ class Controller:
             while fleet.busy:
                 delivery = await fleet.receive()
                 await self._thread.run(functools.partial(study.absorb, delivery, stopping=True))
+
+
+def _fleet(tasks: TaskGroup, settings: Settings) -> Fleet:
+    common = (tasks, settings.streams, settings.workers, settings.max_live)
+    if settings.cluster is None:
+        return Fleet(*common)
+    from alphadogs_stream.cluster.fleet import ClusterFleet  # Only an extra installs Dask.
+
+    study = str(settings.checkpoint.resolve()) if settings.checkpoint else None
+    return ClusterFleet(*common, settings.cluster, study, settings.stall_seconds)
 
 
 def _note_best(error: BaseException, study: Study) -> None:

@@ -9,7 +9,7 @@ from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.averaging.selection import without_luck
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
-from alphadogs_stream.result import Point, Result
+from alphadogs_stream.result import Detail, Point, Result, Trace
 
 UNFINISHED = "The run has not ended: it is still going, or was cut off."
 
@@ -27,17 +27,30 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
         best, x, fun, sigma = None, np.full(len(ledger.box.names), np.nan), math.nan, math.nan
     else:
         x, (fun, sigma) = ledger.sites[best].x.copy(), answer(pool, best)
+    ending = ledger.message or UNFINISHED
     return Result(
         x=x,
         params=ledger.box.params(x),
         fun=fun,
         sigma=sigma,
         success=best is not None and _is_usable(ledger, pool, best),
-        message=" ".join([ledger.message or UNFINISHED, *_remarks(ledger, points, best)]),
-        n_samples=ledger.spent + ledger.inherited,
+        message=" ".join([ending, *_remarks(ledger, points, best)]),
+        n_samples=ledger.n_samples,
         points=points,
         history=list(ledger.history),
+        _detail=Detail(ledger.box.pairs(), best, list(ledger.course), _trace(ledger, best), ending),
     )
+
+
+def _trace(ledger: Ledger, best: int | None) -> Trace | None:
+    """Of the longest run. Where there are several, each is taken to have discarded as much."""
+    if best is None or ledger.layout is None or (estimate := ledger.sites[best].estimate) is None:
+        return None
+    runs = ledger.sites[best].runs
+    run = max(runs, key=lambda run: run.count)
+    blocks, cut = run.blocks, min(estimate.discarded // len(runs), run.count)
+    means, weights, first = blocks.means.copy(), blocks.weights.copy(), run.count - blocks.count
+    return Trace(ledger.layout.names, run.head, means, weights, first, blocks.size, cut)
 
 
 def _is_usable(ledger: Ledger, pool: Pool, best: int) -> bool:

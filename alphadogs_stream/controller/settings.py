@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.extras import needs_extra
 from alphadogs_stream.methods import vetting
 from alphadogs_stream.methods.accelerated import AcceleratedSearch
 from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
@@ -31,6 +32,14 @@ from alphadogs_stream.validation import (
 )
 
 T = TypeVar("T")
+
+
+class _Default(int):
+    pass
+
+
+# It is 1, but can be told from a 1 that was given.
+DEFAULT_WORKERS: int = _Default(1)
 
 
 class Adoption(NamedTuple):
@@ -55,9 +64,10 @@ class Settings:
     transient: int | None
     sigma: float | None
     method: Method | None
-    workers: int
+    workers: int | None  # None for one, or for all the threads of a cluster
     max_live: int | None
     stall_seconds: float | None
+    cluster: Any
     checkpoint: Path | None
     seed: int | None
     callback: Callable[[Any], Any] | None
@@ -102,8 +112,7 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         raise ValueError("bounds are missing: pass them, or give streams a `bounds` attribute")
     if options.get("objective") is None:
         options["objective"] = getattr(streams, "objective", None)
-    if options.get("cluster") is not None:
-        raise ValueError("cluster= is not available in this version")
+    workers = options.get("workers", DEFAULT_WORKERS)
     box, sigma = Box.parse(bounds), options.get("sigma", "auto")
     stall_seconds = optional("stall_seconds", positive_number)
     checkpoint = optional("checkpoint", as_folder)
@@ -124,14 +133,15 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         transient=told_transient(options.get("transient", "auto")),
         sigma=None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True),
         method=optional("method", _method),
-        workers=whole_number("workers", options.get("workers", 1)),
+        workers=None if workers is DEFAULT_WORKERS else whole_number("workers", workers),
         max_live=optional("max_live", whole_number),
         stall_seconds=stall_seconds,
+        cluster=optional("cluster", _client),
         checkpoint=checkpoint,
         seed=optional("seed", lambda name, seed: whole_number(name, seed, 0)),
         callback=optional("callback", _function),
     )
-    if settings.max_live is not None and settings.max_live < settings.workers:
+    if settings.max_live is not None and settings.max_live < (settings.workers or 1):
         raise ValueError(f"max_live={settings.max_live} is less than workers={settings.workers}")
     _check_budget(settings, settings.new_search())
     return settings
@@ -183,6 +193,14 @@ def _objective(name: str, value: Any) -> Callable[[Any], float]:
 def _method(name: str, value: Any) -> Method:
     if not isinstance(value, Method):
         raise TypeError(f"{name} must be None or a method such as AlphaDOGS(), not {value!r}")
+    return value
+
+
+def _client(name: str, value: Any) -> Any:
+    with needs_extra("cluster"):
+        from distributed import Client
+    if not isinstance(value, Client):
+        raise TypeError(f"{name} must be a dask.distributed.Client, not {value!r:.80}")
     return value
 
 

@@ -12,7 +12,7 @@ from alphadogs_stream.averaging.estimator import Estimator
 from alphadogs_stream.averaging.stats import Objective
 from alphadogs_stream.controller import stopping
 from alphadogs_stream.controller.intake import Intake
-from alphadogs_stream.controller.outcome import failure, result_of
+from alphadogs_stream.controller.outcome import answer, failure, result_of
 from alphadogs_stream.controller.recorder import Recorder
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.methods.evidence import Evidence, Request, supplement
@@ -25,6 +25,8 @@ from alphadogs_stream.streams.owner import Delivery, Order
 _LARGEST_PULL = 2**17
 # So many points all failing, the centre among them, is a mistake in the set-up.
 _HOPELESS = 8
+# The answer is noted, for plots, each time that the samples have grown by this factor.
+_NOTED = 1.07
 
 
 class Stop(NamedTuple):
@@ -39,8 +41,14 @@ class Study:
         self.intake = Intake(settings, self._recorder)
         self._estimator: Estimator | None = None
         self._stale = True
+        self._workers, self._blocked = settings.workers or 1, frozenset[int]()
         if self.ledger.method_state is not None:
             self._search.restore(self.ledger.method_state)
+
+    def allow(self, workers: int, blocked: frozenset[int]) -> None:
+        """Plan for so many streams at once, and leave these points alone."""
+        self._stale |= (workers, blocked) != (self._workers, self._blocked)
+        self._workers, self._blocked = workers, blocked
 
     def next_order(self, busy: Mapping[int, int]) -> Order | None:
         """The next pull of a step that is not finished. `busy` has the counts in flight."""
@@ -118,7 +126,15 @@ class Study:
         if changed or before != (ledger.sigma, ledger.candidate):
             fields = {"sigma": ledger.sigma, "candidate": ledger.candidate, "changed": changed}
             self._recorder.stage({"type": "estimates", **fields})
+            self._note_answer()
         self._stale = False
+
+    def _note_answer(self) -> None:
+        ledger, best = self.ledger, self.ledger.candidate
+        last = ledger.course[-1][0] if ledger.course else 0
+        if best is not None and self._pool.settled[best] and ledger.n_samples > _NOTED * last:
+            fun, sigma = answer(self._pool, best)
+            self._recorder.record({"type": "answer", "fun": fun, "sigma": sigma})
 
     def result(self) -> Result:
         self.refresh()
@@ -156,7 +172,10 @@ class Study:
             ended=ended,
             drifting=pool.drifting,
             settled=pool.settled,
-            available=(owed == 0) & ~failed & ~ended,
+            available=(owed == 0)
+            & ~failed
+            & ~ended
+            & ~np.isin(range(len(sites)), [*self._blocked]),
             # Having paid for a transient, a first look should not be much shorter.
             unit=max(pool.memory, transient // 3),
             transient=transient,
@@ -167,7 +186,7 @@ class Study:
             promised=int(owed.sum()),
             target=None if target is None else Target(target, self._settings.tol),
             bounded=self._settings.is_bounded,
-            workers=self._settings.workers,
+            workers=self._workers,
             seed=self.ledger.seed,
             parts=self._split(points) or parts.whole(points, pool, self._settings.sigma),
         )
@@ -250,7 +269,7 @@ class Study:
         enough = evidence.failed.sum() >= (_HOPELESS if box.dimension else 1)
         if not enough or centre is None or not evidence.failed[centre] or evidence.measured.any():
             return
-        if not idle and evidence.failed.sum() < _HOPELESS + self._settings.workers:
+        if not idle and evidence.failed.sum() < _HOPELESS + self._workers:
             return
         site = self.ledger.sites[int(evidence.failed.argmax())]
         reason = failure(site) or "the stream ended before it gave a sample to keep"
@@ -260,8 +279,6 @@ class Study:
         )
         # Samples that only the objective could not use are worth keeping.
         usable = any(site.undefined for site in self.ledger.sites)
-        early = (
-            len(evidence.points) <= self._search.first_count + _HOPELESS + self._settings.workers
-        )
+        early = len(evidence.points) <= self._search.first_count + _HOPELESS + self._workers
         self.finish(message, abandoned=early and not usable)
         raise RuntimeError(message) from self.intake.first_error

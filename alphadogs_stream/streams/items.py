@@ -16,6 +16,9 @@ class StreamMistake(Exception):
         super().__init__(message)
         self.kind = kind
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StreamMistake, (self.kind, *self.args)
+
 
 class RestartFailed(RuntimeError):
     """A restored stream could not go on from its saved state. A new run may do better."""
@@ -67,6 +70,7 @@ class Batch:
         self._count = 0
         self.weights: Floats | None = None
         self.free = False
+        self.change: dict[str, Any] | None = None  # what stands in for the samples
 
     def __len__(self) -> int:
         return self._count + len(self.numbers) + len(self._rows)
@@ -105,6 +109,13 @@ class Batch:
         if len(self._parts) == 1:
             return self._parts[0]
         return np.concatenate(self._parts) if self._parts else np.empty((0, 0))
+
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.samples()).all())
+
+    def condense(self, change: dict[str, Any], layout: Layout) -> None:
+        """Keep only what the samples change in their run's statistics, and those in its head."""
+        self.change, self.layout, self._parts, self.weights = change, layout, [change["head"]], None
 
     def _append(self, samples: Floats, layout: Layout) -> None:
         self.layout = self.layout or layout

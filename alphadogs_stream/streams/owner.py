@@ -14,6 +14,7 @@ from typing import Any
 import anyio
 import numpy as np
 
+from alphadogs_stream.arrays import Floats
 from alphadogs_stream.streams.items import Batch
 from alphadogs_stream.streams.sources import HAND_IN_SECONDS, Source, resolve, wrap
 
@@ -28,11 +29,12 @@ _CLOSE_SECONDS = 60.0
 class Launch:
     """How to start a stream, or to bring it back from `saved`."""
 
-    start: Callable[[], Any]
+    x: Floats
     rng: np.random.Generator
+    takes_rng: bool
     saved: dict[str, Any] | None
     place: str  # for messages
-    adopted: bool  # it was handed to us, so it cannot be parked and started again
+    adopted: Any  # the stream, if it was handed to us: then it cannot be parked and started again
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,15 @@ class Delivery:
     ended: bool = False
     error: BaseException | None = None
     stage: str = "start"  # where the error came: "start", "pull" or "snapshot"
+    lost: bool = False  # The stream went down with its worker, which says nothing of its point.
 
 
 class Owner:
-    def __init__(self, launch: Launch, deliver: Callable[[Delivery], None]) -> None:
-        self._launch, self._deliver = launch, deliver
-        self.adopted = launch.adopted
+    def __init__(
+        self, streams: Callable[..., Any], launch: Launch, deliver: Callable[[Delivery], None]
+    ) -> None:
+        self._streams, self._launch, self._deliver = streams, launch, deliver
+        self.adopted = launch.adopted is not None
         self.has_snapshot = False
         self._post, self._orders = anyio.create_memory_object_stream[Order](1)
         self._scope = anyio.CancelScope()
@@ -138,7 +143,10 @@ class Owner:
         self._hand_in(delivery)
 
     async def _start(self) -> None:
-        self._source = wrap(await resolve(self._launch.start()))
+        launch = self._launch
+        extra = {"rng": launch.rng} if launch.takes_rng else {}
+        stream = launch.adopted if self.adopted else self._streams(launch.x, **extra)
+        self._source = wrap(await resolve(stream))
         if saved := self._launch.saved:
             await self._source.restore(saved["state"])
             # A snapshot that leaves out the generator must not replay its numbers.

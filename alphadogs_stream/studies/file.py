@@ -3,15 +3,16 @@
 import contextlib
 import inspect
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from alphadogs_stream.cluster.launch import Wish
 from alphadogs_stream.controller.settings import Settings, check
 from alphadogs_stream.readers.text import decode
 from alphadogs_stream.solvers.external import ExternalSolver
+from alphadogs_stream.studies.choices import parse_cluster, parse_method
 from alphadogs_stream.studies.expression import Expression
-from alphadogs_stream.studies.method import parse_method
 from alphadogs_stream.validation import nearest
 
 _LARGEST = 2**20
@@ -23,6 +24,7 @@ _TABLES = {
         "max_samples", "max_seconds", "tol", "target", "transient", "sigma", "x0", "seed",
         "workers", "max_live", "stall_seconds", "checkpoint", "method",
     ),
+    "cluster": (),
     "adopt": ("x", "output", "running", "pid", "pause"),
 }  # fmt: skip
 
@@ -34,10 +36,25 @@ def read_study(path: Path, overrides: Mapping[str, Any]) -> Settings:
     overrides = dict(overrides)
     if "checkpoint" in overrides:
         overrides["checkpoint"] = Path(overrides["checkpoint"]).expanduser().absolute()
-    try:
+    with _blaming(path):
         study = _parse(path)
         with contextlib.chdir(path.absolute().parent):
             return _settings(study, overrides)
+
+
+def read_cluster(path: Path, override: str | None) -> Wish | None:
+    with _blaming(path):
+        study = _parse(path)
+        table = _table(study, "cluster") if "cluster" in study else None
+        if override is None:
+            return None if table is None else Wish.parse(table)
+    return parse_cluster(override, table)
+
+
+@contextlib.contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (ValueError, TypeError) as error:
         raise (TypeError if isinstance(error, TypeError) else ValueError)(
             f"{path}: {error}"
@@ -84,7 +101,7 @@ def _table(study: dict[str, Any], name: str) -> dict[str, Any]:
     table = study.get(name)
     if not isinstance(table, dict):
         raise ValueError(f"there is no [{name}] table")
-    if name != "parameters":
+    if _TABLES[name]:
         _check_keys(table, _TABLES[name], f"[{name}]")
     return table
 

@@ -1,0 +1,1 @@
+"""Streams that live on the workers of a Dask cluster."""

@@ -1,0 +1,121 @@
+"""The cluster that a study file or the command line asks for: checked, started and stopped."""
+
+import contextlib
+import inspect
+import logging
+import os
+import shutil
+import signal
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from alphadogs_stream.extras import needs_extra
+from alphadogs_stream.validation import nearest, whole_number
+
+# The class of dask-jobqueue for each queue, and the program that it submits with.
+_QUEUES = {"slurm": ("SLURMCluster", "sbatch"), "pbs": ("PBSCluster", "qsub")}
+_OWN_KEYS = {"scheduler": ("address",), "local": ("processes", "threads")}
+_LOOPBACK = "127.0.0.1"
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Wish:
+    kind: str
+    options: dict[str, Any]
+
+    @classmethod
+    def parse(cls, table: Mapping[str, Any]) -> "Wish":
+        options = dict(table)
+        kind = options.pop("kind", "scheduler" if "address" in options else None)
+        if not isinstance(kind, str) or kind.lower() not in (*_OWN_KEYS, *_QUEUES):
+            raise ValueError(
+                'a cluster needs the address of a scheduler, or the kind "local", "slurm" or "pbs"'
+                + ("" if kind is None else f", not {kind!r}")
+            )
+        kind = kind.lower()
+        known = _OWN_KEYS.get(kind) or _queue_keys(kind)
+        for key, value in options.items():
+            if key not in known:
+                raise ValueError(f"a {kind} cluster has no option {key!r}{nearest(key, known)}")
+            if key in ("processes", "threads", "jobs", "cores"):
+                options[key] = whole_number(f"the cluster's {key}", value)
+        if kind == "scheduler" and not isinstance(options.get("address"), str):
+            raise ValueError('the address of a scheduler is a text such as "tcp://host:8786"')
+        return cls(kind, options)
+
+
+@contextlib.contextmanager
+def connected(wish: Wish | None, workers: int | None) -> Iterator[Any]:
+    """A client. A cluster that is started for it, by default for `workers`, ends with it."""
+    if wish is None:
+        yield None
+        return
+    with needs_extra("cluster"):
+        from distributed import Client
+    with contextlib.ExitStack() as stack:
+        if wish.kind == "scheduler":
+            cluster = wish.options["address"]
+        elif wish.kind == "local":
+            cluster = stack.enter_context(_local(wish.options, workers))
+        else:
+            if shutil.which(program := _QUEUES[wish.kind][1]) is None:
+                raise ValueError(f"a {wish.kind} cluster needs {program}, which is not on the PATH")
+            cluster = stack.enter_context(in_queue(wish))
+            cluster.sync(_submit, cluster, wish.options.get("jobs", 1))
+        client = stack.enter_context(Client(cluster, timeout=_CONNECT_SECONDS))
+        if wish.kind == "local":
+            client.run(_leave_interrupts_to_the_controller)
+        yield client
+
+
+def _local(options: Mapping[str, Any], workers: int | None) -> Any:
+    from distributed import LocalCluster
+
+    threads = options.get("threads", 1)
+    return LocalCluster(
+        n_workers=options.get("processes", -(-(workers or os.cpu_count() or 1) // threads)),
+        threads_per_worker=threads,
+        host=_LOOPBACK,
+        dashboard_address=f"{_LOOPBACK}:0",
+        worker_dashboard_address=f"{_LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,  # Dask cannot spill a stream, and would only pause or kill its worker.
+        silence_logs=logging.ERROR,
+    )
+
+
+def in_queue(wish: Wish) -> Any:
+    """The cluster of dask-jobqueue, with no job submitted yet."""
+    import dask.config
+    import dask_jobqueue
+
+    options = {key: value for key, value in wish.options.items() if key != "jobs"}
+    configured = dask.config.get(f"jobqueue.{wish.kind}.scheduler-options", None) or {}
+    options["scheduler_options"] = {
+        "dashboard": False,
+        "dashboard_address": f"{_LOOPBACK}:0",
+        **options.get("scheduler_options", configured),
+    }
+    return getattr(dask_jobqueue, _QUEUES[wish.kind][0])(**options)
+
+
+async def _submit(cluster: Any, jobs: int) -> None:
+    """Awaited, as `scale` alone would only log that the queue refused a job."""
+    cluster.scale(jobs=jobs)
+    await cluster
+
+
+def _queue_keys(kind: str) -> tuple[str, ...]:
+    with needs_extra("cluster"):
+        import dask_jobqueue
+    cluster = getattr(dask_jobqueue, _QUEUES[kind][0])
+    makers = (cluster, cluster.job_cls, dask_jobqueue.core.Job)
+    keys = {key for each in makers for key in inspect.signature(each).parameters}
+    return ("jobs", *sorted(keys - {"n_workers", "asynchronous", "loop", "scheduler"}))
+
+
+def _leave_interrupts_to_the_controller() -> None:
+    """Ctrl-C reaches the workers too, which have to hand in their samples first."""
+    signal.signal(signal.SIGINT, lambda *_: None)

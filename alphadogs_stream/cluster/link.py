@@ -1,0 +1,182 @@
+"""A Dask client as blocking calls that cannot hang, and a watch on which workers there are.
+
+All of it goes through the client's own event loop, so a plain and an asynchronous client both work.
+"""
+
+import asyncio
+import concurrent.futures
+import contextlib
+import logging
+import math
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Awaitable, Callable
+from typing import Any, TypeVar
+
+from distributed import KilledWorker
+
+from alphadogs_stream.cluster import host
+from alphadogs_stream.streams.items import StreamMistake
+from alphadogs_stream.streams.owner import Delivery
+
+logger = logging.getLogger("alphadogs_stream")
+
+T = TypeVar("T")
+
+POLL_SECONDS = 0.25
+# How long a scheduler may be silent, or a cluster empty with no worker on its way.
+_PATIENCE_SECONDS = 30.0
+_WARN_SECONDS = 5.0
+_GO_ON = "With a checkpoint, the same call continues."
+
+
+class _Unanswered(Exception):
+    pass
+
+
+class Link:
+    def __init__(self, client: Any, study: str | None, stall_seconds: float | None) -> None:
+        """`study` names the checkpoint, if there is one."""
+        self._client, self._stall_seconds = client, stall_seconds
+        self.call = uuid.uuid4().hex
+        self.study = study or self.call
+        self.threads: dict[str, int] = {}  # of each worker
+        self.trouble: str | None = None  # why the run cannot go on
+        self.polls = 0
+        self._over, self._unreachable = threading.Event(), False
+        self._watch = threading.Thread(target=self._keep_watch, name="alphadogs", daemon=True)
+
+    def start(self) -> None:
+        """Only with the checkpoint's lock held: it closes what other calls left of the study."""
+        self._watch.start()
+
+    def advance(self, address: str, ticket: host.Ticket) -> Delivery:
+        """One pull on this worker. It waits for no worker that has left."""
+
+        async def pull() -> Delivery:
+            key = f"pull-{self.call}-{ticket.stream}-{ticket.number}"
+            task = self._client.submit(host.advance, pickled, key=key, workers=[address])
+            try:
+                delivery: Delivery = await task
+            except (Exception, asyncio.CancelledError) as error:
+                if task.status != "error" or isinstance(error, KilledWorker):
+                    raise _Unanswered from None
+                what = f"could not be run on the worker {address}: {type(error).__name__}: {error}"
+                hint = "The workers need the same modules and files as this process"
+                return Delivery(index, error=StreamMistake(RuntimeError, f"{what}. {hint}"))
+            finally:
+                task.release()
+            return delivery
+
+        index, pickled = ticket.order.index, pickle.dumps(ticket)
+        try:
+            return self._wait(pull, lambda: address not in self.threads)
+        except _Unanswered:
+            # Whatever happened, the next placement must know of it.
+            fresh = self.polls + 2
+            while self.polls < fresh and self._watch.is_alive():
+                time.sleep(POLL_SECONDS / 5)
+            return Delivery(index, lost=True)
+
+    def close_stream(self, address: str, stream: int) -> None:
+        if not self._over.is_set():
+            self._tell(host.close, [address], stream)
+
+    def end(self) -> None:
+        """Have all streams closed. `join` waits for that."""
+        self._over.set()
+
+    def join(self) -> None:
+        if self._watch.is_alive():
+            self._watch.join()
+
+    def _keep_watch(self) -> None:
+        """It goes on while the streams close, as a worker may be lost then too."""
+        closing, renewed, known = None, -math.inf, set[str]()
+        silent, empty, warned = _Spell(), _Spell(), False
+        while not (self._unreachable or (closing and not closing.is_alive())):
+            answered = self._poll()
+            if self._client.status == "closed" or silent.lasts(not answered) > _PATIENCE_SECONDS:
+                self.trouble = f"The cluster went away: its scheduler does not answer. {_GO_ON}"
+                self.threads, self._unreachable = {}, True
+            waited = empty.lasts(answered and not self.threads)
+            if waited > self._patience():
+                self.trouble = f"The cluster had no workers for {waited:.0f} seconds. {_GO_ON}"
+            elif waited > _WARN_SECONDS and not warned:
+                logger.warning("the cluster has no workers: waiting for one to join")
+            warned = waited > _WARN_SECONDS
+            if self._over.is_set():
+                closing = closing or self._tell_all(host.close, None)
+                closing.join(POLL_SECONDS)
+                continue
+            if self.threads.keys() - known or time.monotonic() > renewed + host.LEASE_SECONDS / 10:
+                renewed, known = time.monotonic(), set(self.threads)
+                self._tell_all(host.renew)
+            self._over.wait(POLL_SECONDS)
+
+    def _poll(self) -> bool:
+        deadline = time.monotonic() + _WARN_SECONDS
+        try:
+            self.threads = self._wait(self._client.nthreads, lambda: time.monotonic() > deadline)
+        except _Unanswered:
+            return False
+        self.polls += 1
+        return True
+
+    def _patience(self) -> float:
+        """Jobs that were asked for may wait in a queue for days."""
+        coming = getattr(self._client.cluster, "requested", None)
+        return self._stall_seconds or (math.inf if coming else _PATIENCE_SECONDS)
+
+    def _tell_all(self, function: Callable[..., Any], *arguments: Any) -> threading.Thread:
+        everyone = (function, list(self.threads), *arguments)
+        thread = threading.Thread(target=self._tell, args=everyone, name="alphadogs", daemon=True)
+        thread.start()
+        return thread
+
+    def _tell(self, function: Callable[..., Any], workers: list[str], *arguments: Any) -> None:
+        """Outside the workers' queues of tasks, which may be full. One that has left is skipped."""
+
+        async def tell(address: str) -> None:
+            options = {"workers": [address], "on_error": "ignore"}
+            told = self._client.run(function, self.call, self.study, *arguments, **options)
+            task = asyncio.ensure_future(told)
+            while not task.done() and address in self.threads:
+                await asyncio.wait([task], timeout=POLL_SECONDS)
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+
+        with contextlib.suppress(_Unanswered):
+            self._wait(lambda: asyncio.gather(*map(tell, workers)), lambda: False)
+
+    def _wait(self, start: Callable[[], Awaitable[T]], is_in_vain: Callable[[], bool]) -> T:
+        async def work() -> T:
+            return await start()
+
+        coroutine, job = work(), None
+        try:
+            if self._client.status != "running" or is_in_vain():
+                raise _Unanswered
+            job = asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
+            while not concurrent.futures.wait([job], POLL_SECONDS).done:
+                if self._unreachable or is_in_vain():
+                    raise _Unanswered
+            return job.result()
+        except (Exception, asyncio.CancelledError) as error:  # A dying client raises all sorts.
+            logger.debug("a call to the cluster failed: %r", error)
+            with contextlib.suppress(RuntimeError):  # Its event loop may be closed.
+                job.cancel() if job else coroutine.close()
+            raise _Unanswered from error
+
+
+class _Spell:
+    """How long something has been so."""
+
+    def __init__(self) -> None:
+        self._since: float | None = None
+
+    def lasts(self, is_so: bool) -> float:
+        self._since = (self._since or time.monotonic()) if is_so else None
+        return time.monotonic() - self._since if self._since else 0.0

@@ -1,0 +1,92 @@
+"""The pictures of a report. Each draws on a matplotlib `Axes`, or on a new one, and returns it."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from alphadogs_stream.averaging.series import average
+from alphadogs_stream.extras import needs_extra
+from alphadogs_stream.report import drawing
+from alphadogs_stream.report.surface import Surface
+from alphadogs_stream.result import Result
+from alphadogs_stream.space.box import Box
+from alphadogs_stream.validation import nearest
+
+with needs_extra("plot"):
+    from matplotlib.axes import Axes
+
+__all__ = ["convergence", "samples", "series", "trace"]
+
+
+def convergence(result: Result, ax: Axes | None = None) -> Axes:
+    """The best value and its band of ±2σ, against the samples spent."""
+    ax = _axes(ax)
+    now = [(result.n_samples, result.fun, result.sigma)] if result.success else []
+    drawing.course(ax, np.array([*_checked(result)._detail.course, *now]).reshape(-1, 3))
+    return ax
+
+
+def samples(
+    result: Result, ax: Axes | None = None, parameters: str | Sequence[str] | None = None
+) -> Axes:
+    """Where the samples went, over a model's slice along one parameter or its contours in two.
+
+    The other parameters are at the answer's values. By default: the first two that are not fixed.
+    """
+    box = Box.parse(_checked(result)._detail.bounds)
+    free = [name for name, is_free in zip(box.names, box.free, strict=True) if is_free]
+    names = [parameters] if isinstance(parameters, str) else list(parameters or free[:2])
+    if not 1 <= len(set(names)) == len(names) <= 2:
+        raise ValueError(f"parameters must be one or two of the free ones, {free}, not {names}")
+    for name in names:
+        if name not in free:
+            raise ValueError(
+                f"{name!r} is not among the free parameters {free}{nearest(name, free)}"
+            )
+    ax = _axes(ax)
+    drawing.places(ax, result, box, names, Surface.of(result, box))
+    return ax
+
+
+def trace(result: Result, ax: Axes | None = None, channel: int | str = 0) -> Axes:
+    """One channel of the best point's stream, with its transient shaded and its running mean."""
+    run = _checked(result)._detail.trace
+    if run is None:
+        return drawing.nothing(_axes(ax), "No stream has a value yet.")
+    known: list[int | str] = [*run.channels, *range(run.head.shape[1])]
+    if channel not in known:
+        raise ValueError(
+            f"there is no channel {channel!r}: there are {list(run.channels) or known}"
+        )
+    column = run.channels.index(channel) if isinstance(channel, str) else channel
+    ax = _axes(ax)
+    drawing.trace(ax, run, column)
+    return ax
+
+
+def series(
+    values: ArrayLike, ax: Axes | None = None, transient: int | Literal["auto"] = "auto"
+) -> Axes:
+    """One series as `average` sees it, in the manner of `trace`."""
+    found, ax = average(values, transient), _axes(ax)
+    drawing.trace(ax, drawing.as_trace(values, found.n_discarded), 0)
+    if math.isfinite(found.sigma):
+        drawing.mean(ax, found)
+    return ax
+
+
+def _checked(result: Result) -> Result:
+    if not isinstance(result, Result):
+        raise TypeError(f"expected a Result, as optimize() or load() returns, not {result!r:.80}")
+    return result
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(layout="constrained").subplots()
+    return ax

@@ -1,0 +1,66 @@
+"""Reasons to look twice at an answer."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from alphadogs_stream.result import Point, Result
+from alphadogs_stream.text import format_params, printable
+
+_LISTED = 8
+_NEAR_A_BOUND = 0.005
+
+
+class Concern(NamedTuple):
+    text: str
+    details: tuple[tuple[str, str], ...] = ()  # each a place, and what happened there
+
+
+def place_of(point: Point, result: Result) -> str:
+    return format_params(dict(zip(result.params, point.x, strict=True)))
+
+
+def concerns(result: Result) -> list[Concern]:
+    found = [*_of_the_answer(result), *_of_failures(result)]
+    if restarts := sum(point.n_restarts for point in result.points):
+        text = f"Streams with no snapshot were restarted as new runs: {restarts} in all."
+        found.append(Concern(f"{text} Each paid a transient of its own."))
+    return found
+
+
+def _of_the_answer(result: Result) -> list[Concern]:
+    if (best := result._detail.best) is None:
+        return [Concern("No point has a value.")]
+    found, flag = [], result.points[best].flag
+    if flag == "not stationary":
+        found.append(Concern("The best stream is still drifting: do not trust its value yet."))
+    elif flag:
+        found.append(Concern("The best stream is too short for an error bar."))
+    for (name, (low, high)), value in zip(result._detail.bounds.items(), result.x, strict=True):
+        for side, bound in (("lower", low), ("upper", high)):
+            if low < high and abs(value - bound) <= _NEAR_A_BOUND * (high - low):
+                text = f"The answer is on the {side} bound of {printable(name)}, {bound:g}."
+                found.append(Concern(f"{text} A better one may lie outside the box."))
+    drifting = [p for p in result.points if p.flag == "not stationary" and p.fun < result.fun]
+    if drifting := [point for point in drifting if not np.array_equal(point.x, result.x)]:
+        details = tuple((place_of(p, result), f"{p.fun:.4g} so far") for p in drifting[:_LISTED])
+        found.append(Concern("Some streams look better, but are still drifting.", details))
+    return found
+
+
+def _of_failures(result: Result) -> list[Concern]:
+    by_error: dict[str, list[Point]] = defaultdict(list)
+    for point in result.points:
+        if point.error is not None:
+            by_error[point.error].append(point)
+    if not by_error:
+        return []
+    details = [
+        (place_of(first, result) + (f", and {len(more)} more" if more else ""), error)
+        for error, (first, *more) in by_error.items()
+    ]
+    count = sum(map(len, by_error.values()))
+    text = f"{count} of {len(result.points)} points failed or were cut off."
+    more = " The table of points has the other errors." if len(details) > _LISTED else ""
+    return [Concern(text + more, tuple(details[:_LISTED]))]

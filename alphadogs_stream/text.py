@@ -1,0 +1,36 @@
+"""Numbers and users' text, made fit to be shown."""
+
+import math
+
+
+def format_value(value: float, sigma: float) -> str:
+    """A value with as many digits as its error bar supports."""
+    if not (math.isfinite(value) and 0 < sigma < math.inf):
+        return f"{value:.10g} ± {sigma:g}"
+    places = 1 - math.floor(math.log10(sigma))
+    value = round(float(value), places)
+    digits = min(places + 1 + math.floor(math.log10(abs(value))), 17) if value else 1
+    shown = f"{value + 0.0:#.{digits}g}", f"{sigma:#.2g}"
+    return " ± ".join(each.removesuffix(".") for each in shown)
+
+
+def format_params(params: dict[str, float]) -> str:
+    return ", ".join(f"{printable(name)} = {value:.6g}" for name, value in params.items())
+
+
+def format_duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def printable(text: str, keep: str = "") -> str:
+    """Control characters as escapes, so that a name or a solver's log cannot steer a terminal."""
+    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
+
+
+def as_cell(text: str) -> str:
+    """For CSV: a spreadsheet would run a cell that begins like a formula."""
+    text = printable(text, "\n")
+    return f"'{text}" if text.lstrip()[:1] in set("=+-@") else text
