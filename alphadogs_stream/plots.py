@@ -23,9 +23,9 @@ __all__ = ["convergence", "samples", "series", "trace"]
 
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """The best value and its band of ±2σ, against the samples spent."""
-    ax = _axes(ax)
+    earlier, ax = _checked(result)._detail.course, _axes(ax)
     now = [(result.n_samples, result.fun, result.sigma)] if result.success else []
-    drawing.course(ax, np.array([*_checked(result)._detail.course, *now]).reshape(-1, 3))
+    drawing.course(ax, np.array([*earlier, *now]).reshape(-1, 3))
     return ax
 
 

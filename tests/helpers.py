@@ -1,6 +1,7 @@
 """Streams and comparisons that several test files use."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 
 ROOT = Path(__file__).parent.parent
 LINE = [(0, 1)]
@@ -81,6 +83,13 @@ def bits(result):
 
 def stop_after(steps):
     return lambda result: len(result.history) >= steps
+
+
+def needs(program, package):
+    """In CI a missing program is a failure."""
+    missing = shutil.which(program) is None and not os.environ.get("CI")
+    how = f"apt-get install --no-install-recommends {package}"
+    return pytest.mark.skipif(missing, reason=f"{program} is missing: {how}")
 
 
 def alphadogs(*arguments, cwd=None):

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import anyio
 import cloudpickle
+import dask.config
 import numpy as np
 import psutil
 import pytest
@@ -51,6 +52,8 @@ IN_PROCESS = {"processes": False, "protocol": "tcp", "threads_per_worker": 1, **
 @pytest.fixture(scope="module")
 def started():
     with (
+        # Or a worker that is killed twice in a short time is given up.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):

@@ -16,8 +16,9 @@ import pytest
 
 import alphadogs_stream
 import simulators
+from alphadogs_stream import plots
 from alphadogs_stream.cli.main import main
-from alphadogs_stream.studies.file import read_study
+from alphadogs_stream.studies.file import read_cluster, read_study
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,6 +41,7 @@ def test_the_public_names():
         *("optimize", "optimize_sync", "load", "average", "read_series"),
         *("AlphaDOGS", "DeltaDOGS", "SMF", "ExternalSolver", "Result"),
     }
+    assert set(plots.__all__) == {"convergence", "samples", "trace", "series"}
     assert set(simulators.__all__) == {"ODE", "Lorenz", "Parabola", "Schwefel"}
 
 
@@ -128,16 +130,17 @@ def test_the_commands_in_the_docs_run(page):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)
 def test_the_study_files_in_the_docs_are_valid(page, tmp_path, monkeypatch):
-    """A block that is only a part of a study is tried as a change to the page's first."""
+    """A block that is only a part of a study is tried as a change to the first on solvers."""
     monkeypatch.setattr(shutil, "which", lambda name, path: name)
     shutil.copytree(ROOT / "examples/cylinder/case", tmp_path / "case")
     (tmp_path / "old/postProcessing/coeffs").mkdir(parents=True)
-    whole, *parts = blocks(page, "toml")
+    whole, *parts = blocks(ROOT / "docs/solvers.md", "toml")[:1] + blocks(page, "toml")
     for part in ["", *parts]:
         replaced = "|".join(tomllib.loads(part)) or "nothing"
         rest = re.sub(rf"^\[({replaced})\].*?(?=^\[)", "", whole, flags=re.M | re.S)
         (tmp_path / "study.toml").write_text(f"{rest}\n{part}")
         assert read_study(tmp_path / "study.toml", {}).box.names == ("spin",)
+        assert bool(read_cluster(tmp_path / "study.toml", None)) == ("[cluster]" in rest + part)
 
 
 def test_the_docs_name_every_argument_and_their_links_lead_somewhere():

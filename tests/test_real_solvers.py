@@ -1,24 +1,17 @@
 """The example studies, with OpenFOAM, LAMMPS, Open MPI and gfortran."""
 
+import contextlib
 import json
-import os
-import shutil
 import signal
 import subprocess
 
 import numpy as np
+import psutil
 import pytest
 
 from alphadogs_stream import load, read_series
 from benchmarks.solvers import cylinder_by_hand, example, fluid_by_hand
-from tests.helpers import ALPHADOGS, ENVIRONMENT, alphadogs, processes_in, wait_until
-
-
-def needs(program, package):
-    """In CI a missing solver is a failure."""
-    missing = shutil.which(program) is None and not os.environ.get("CI")
-    how = f"apt-get install --no-install-recommends {package}"
-    return pytest.mark.skipif(missing, reason=f"{program} is missing: {how}")
+from tests.helpers import ALPHADOGS, ENVIRONMENT, alphadogs, needs, processes_in, wait_until
 
 
 def run(study, *options):
@@ -108,3 +101,27 @@ def test_the_fortran_study_matches_its_closed_form(tmp_path):
     assert result["fun"] == pytest.approx(
         (1 / damping + damping) / 2, abs=0.02 + 3 * result["sigma"]
     )
+
+
+@needs("lmp", "lammps")
+@needs("sbatch", "slurm-wlm munge")
+def test_the_fluid_study_on_a_real_slurm_with_all_on_loopback(tmp_path):
+    fluid, study = example("lennard_jones", tmp_path), example("slurm", tmp_path)
+    command = [study.with_name("one_node.sh"), *ALPHADOGS, "run", study, "--json", "--seed", "1"]
+    before, listening = set(psutil.pids()), set()
+    with (tmp_path / "out").open("w") as out:
+        job = subprocess.Popen([*command, "--max-samples", "3000"], env=ENVIRONMENT, stdout=out)
+    with job:
+        wait_until(
+            lambda: job.poll() is not None or len(list(study.parent.glob("*/points/*"))) > 4, 240
+        )
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                if process.pid not in before and "SLURM_CONF" in process.environ():
+                    listening |= {c.laddr.ip for c in process.net_connections() if not c.raddr}
+    assert (job.returncode, listening) == (0, {"127.0.0.1"})
+    assert len(list(study.parent.glob("logs.run/*.err"))) == 2
+    result = json.loads((tmp_path / "out").read_text())
+    pressure = fluid_by_hand(fluid, result["params"]["density"], 20_000)[300:].mean()
+    assert pressure == pytest.approx(1, abs=0.3)
+    assert processes_in(study.parent) == []

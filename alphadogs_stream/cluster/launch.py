@@ -92,12 +92,18 @@ def in_queue(wish: Wish) -> Any:
     import dask_jobqueue
 
     options = {key: value for key, value in wish.options.items() if key != "jobs"}
-    configured = dask.config.get(f"jobqueue.{wish.kind}.scheduler-options", None) or {}
-    options["scheduler_options"] = {
-        "dashboard": False,
-        "dashboard_address": f"{_LOOPBACK}:0",
-        **options.get("scheduler_options", configured),
-    }
+
+    def given(key: str) -> Any:
+        return options.get(key, dask.config.get(f"jobqueue.{wish.kind}.{key}", None))
+
+    # Dask's web servers would listen on every address, with no password.
+    web = f"{_LOOPBACK}:0"
+    quiet = {"dashboard": False, "dashboard_address": web}
+    options["scheduler_options"] = quiet | (given("scheduler_options") or {})
+    more = given("worker_extra_args") or []
+    if options["scheduler_options"].get("host") in (_LOOPBACK, "localhost"):
+        more = ["--host", _LOOPBACK, *more]  # The workers can only be on this machine.
+    options["worker_extra_args"] = ["--no-dashboard", "--dashboard-address", web, *more]
     return getattr(dask_jobqueue, _QUEUES[wish.kind][0])(**options)
 
 

@@ -95,6 +95,8 @@ def places(ax: Axes, result: Result, box: Box, names: list[str], surface: Surfac
             _slice(ax, box, columns[0], result.x, surface) if surface and best is not None else up
         )
         _zoom(ax, up, shown)
+        if best is not None:  # A stream that still drifts can be far from most.
+            ax.set_ylim(top=max(ax.get_ylim()[1], up[best]))
     ax.scatter(across[~failed], up[~failed], **dots)
     marks: Any = {"ls": "", "zorder": 4, "clip_on": False}
     if failed.any():

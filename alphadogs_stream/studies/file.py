@@ -46,6 +46,9 @@ def read_cluster(path: Path, override: str | None) -> Wish | None:
     with _blaming(path):
         study = _parse(path)
         table = _table(study, "cluster") if "cluster" in study else None
+        for key in ("log_directory", "shared_temp_directory"):
+            if table and isinstance(table.get(key), str):
+                table[key] = str(path.absolute().parent / Path(table[key]).expanduser())
         if override is None:
             return None if table is None else Wish.parse(table)
     return parse_cluster(override, table)
