@@ -225,7 +225,7 @@ class AcceleratedSearch:
                 evidence.measured.any() and evidence.failed[nearest].all() and memory.drawn % 5
             )
             if not hopeless and grid.find(evidence.points, point) is None:
-                return Request("identify", point, samples=sizes.look(evidence))
+                return Request("identify", point, samples=sizes.glance(evidence))
         return None
 
     def _can_grow(self) -> bool:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from alphadogs_stream.methods.evidence import Evidence
 
 # A budget is spent in about this many pulls. Without one, a pull is this share of all so far.
@@ -26,6 +28,18 @@ def shortest(evidence: Evidence) -> int:
 def look(evidence: Evidence) -> int:
     """The usual first look."""
     return max(shortest(evidence), round(0.4 * pull(evidence)))
+
+
+def glance(evidence: Evidence) -> int:
+    """A look at a random place. It need only tell good places from typical ones."""
+    known = evidence.measured & np.isfinite(evidence.sigma)
+    if known.sum() < evidence.points.shape[1] + 2:
+        return look(evidence)
+    gap = float(np.median(evidence.value[known]) - evidence.value[known].min())
+    noise = float(np.median((evidence.sigma * np.sqrt(evidence.kept))[known]))
+    if 4 * noise >= gap * math.sqrt(look(evidence)):
+        return look(evidence)
+    return min(max(int((4 * noise / gap) ** 2), 2 * shortest(evidence)), look(evidence))
 
 
 def looks(evidence: Evidence) -> list[int]:
