@@ -102,7 +102,7 @@ class Result:
         }
         streams, steps = len(self.points), len(self.history)
         return ({} if math.isnan(self.fun) else answer) | {
-            "cost": f"{self.n_samples:,} samples from {streams} streams, in {steps} steps",
+            "cost": f"{self.n_samples} samples from {streams} streams, in {steps} steps",
             "message": printable(self.message, "\n"),
         }
 

@@ -4,6 +4,7 @@ import argparse
 import os
 import timeit
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import Value
 
 
 def options(description, seeds, cases, *parents):
@@ -20,8 +21,21 @@ def options(description, seeds, cases, *parents):
     return arguments
 
 
+def keep_to_one_core(number):
+    """A run passes work between its threads at every step, which is slow across virtual cores."""
+    if hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, [cores[number % len(cores)]])
+
+
+def _settle(count):
+    with count.get_lock():
+        count.value += 1
+        keep_to_one_core(count.value)
+
+
 def over_seeds(function, arguments):
-    with ProcessPoolExecutor(arguments.jobs) as pool:
+    with ProcessPoolExecutor(arguments.jobs, initializer=_settle, initargs=[Value("i")]) as pool:
         return list(pool.map(function, arguments.seeds))
 
 
