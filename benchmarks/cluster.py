@@ -17,7 +17,7 @@ from benchmarks import runner
 from benchmarks.problems import lorenz_truth
 from simulators import Lorenz, Parabola
 
-SAMPLES_PER_STREAM = 2000
+SAMPLES_PER_STREAM = 400
 
 
 @contextlib.contextmanager
@@ -34,23 +34,21 @@ def cluster_of(processes, threads):
         yield client
 
 
-class Delayed:
-    """A parabola whose streams wait as a solver would, some three times longer than others."""
-
-    def __init__(self, pace, log, x, rng):
-        self.stream, self.log = Parabola(4)(x, rng), log
-        self.pace = pace * rng.uniform(0.5, 1.5)
-
-    async def pull(self, n):
-        start = time.time()
-        await anyio.sleep(n * self.pace)
-        with self.log.open("a") as log:
-            print(start, time.time(), file=log)
-        return await self.stream.pull(n)
+async def delayed(pace, log, x, rng):
+    """A parabola whose streams wait for each sample as a solver would, some three times longer."""
+    level, pace = Parabola(4).truth(x), pace * rng.uniform(0.5, 1.5)
+    with log.open("a", buffering=1) as lines:
+        while True:
+            start = time.time()
+            await anyio.sleep(pace)
+            print(start, time.time(), file=lines)
+            yield level + 0.3 * rng.normal()
 
 
 def busy(arguments):
-    runner.header("streams at once", "mean pull", "pulls a second", "busy", "while budget is left")
+    runner.header(
+        "streams at once", "mean step", "steps a second", "busy", "in the first four fifths"
+    )
     for size in arguments.sizes:
         processes = min(size, 8)
         with (
@@ -61,17 +59,18 @@ def busy(arguments):
                 Parabola(4), cluster=client, max_samples=100
             )  # Loads the code everywhere.
             log = Path(folder, "log")
-            optimize_sync(
-                partial(Delayed, arguments.seconds / SAMPLES_PER_STREAM, log), [(0, 1)] * 4,
-                max_samples=size * SAMPLES_PER_STREAM, sigma=0.3, transient=50, seed=0,
+            result = optimize_sync(
+                partial(delayed, arguments.seconds / SAMPLES_PER_STREAM, log), [(0, 1)] * 4,
+                max_samples=size * SAMPLES_PER_STREAM, sigma=0.3, transient=10, seed=0,
                 cluster=client, checkpoint=Path(folder, "run"),
             )  # fmt: skip
             starts, ends = np.loadtxt(log).T
-        whole, fed = ends.max() - starts.min(), starts.max() - starts.min()
+        starts, ends, steps = starts - starts.min(), ends - starts.min(), len(result.history)
+        whole, early = ends.max(), 0.8 * ends.max()
         runner.row(
-            size, f"{np.mean(ends - starts):.1f} s", f"{len(starts) / fed:.1f}",
+            size, f"{np.sum(ends - starts) / steps:.1f} s", f"{steps / whole:.1f}",
             f"{np.sum(ends - starts) / size / whole:.0%}",
-            f"{np.sum(ends.clip(max=starts.max()) - starts) / size / fed:.0%}",
+            f"{np.sum(ends.clip(max=early) - starts.clip(max=early)) / size / early:.0%}",
         )  # fmt: skip
 
 

@@ -169,7 +169,7 @@ async def renew(call: str, study: str, dask_worker: Any) -> None:
         held.renew()
     for (address, other), left in list(_calls.items()):
         if address == dask_worker.address and other != call and left.study == study:
-            await close(other, study, None, dask_worker)
+            await asyncio.to_thread(left.close)
 
 
 def _portable(error: BaseException | None) -> BaseException | None:

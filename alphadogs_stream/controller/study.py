@@ -63,7 +63,8 @@ class Study:
                 if self._settings.times_itself and not site.adopted:
                     patience = math.inf
                 keep_state = bool(self._settings.checkpoint or self._settings.max_live)
-                return Order(index, count, keep_state, patience)
+                # Each hand-in costs the controller time, so many streams make theirs less often.
+                return Order(index, count, keep_state, patience, max(1.0, self._workers / 4))
         return None
 
     def plan(self, *, idle: bool) -> Stop | Literal["pull", "refined", "wait"]:

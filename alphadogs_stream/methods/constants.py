@@ -20,7 +20,7 @@ class AlphaDOGS:
     gamma: float = 1.0
     initial: int | None = None
     supplement: int | None = None
-    # Whether to follow the paper to the letter. docs/alpha-dogs.md lists the differences.
+    # Whether to follow the paper to the letter. docs/paper.md lists the differences.
     _literal: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -11,7 +11,7 @@ from alphadogs_stream.readers.table import UnknownColumn
 from alphadogs_stream.solvers import rows
 from alphadogs_stream.solvers.case import Case, Plan, SolverError
 from alphadogs_stream.solvers.processes import Program
-from alphadogs_stream.streams.items import RestartFailed, Rows, StreamMistake
+from alphadogs_stream.streams.items import Paced, RestartFailed, Rows, StreamMistake
 
 logger = logging.getLogger("alphadogs_stream")
 
@@ -23,7 +23,7 @@ _ZERO_ROWS = 200
 _WHY_SILENT = "It may write its rows elsewhere than `output` says, or buffer them: flush each line"
 
 
-class SolverStream:
+class SolverStream(Paced):
     def __init__(self, plan: Plan, case: Case) -> None:
         self._plan, self._recipe, self._case = plan, plan.recipe, case
         self.output: Output | None = None
@@ -116,7 +116,7 @@ class SolverStream:
     async def _run_until(self, output: Output, n: int) -> None:
         """Continue the solver until `n` rows wait, or some do and it is time to hand them in."""
         timeline, watch = output.timeline, _Silence(self._plan.stall_seconds)
-        hand_in = anyio.current_time() + _HAND_IN_SECONDS
+        hand_in = anyio.current_time() + _HAND_IN_SECONDS * self.stretch
         try:
             while timeline.available < n or self._only_zeros(output):
                 await anyio.lowlevel.checkpoint()

@@ -59,6 +59,12 @@ class Rows:
     free: bool = False  # simulated before the study, and so outside its budget
 
 
+class Paced:
+    """A stream of ours that hands in what it has at intervals, which are `stretch` times longer."""
+
+    stretch = 1.0
+
+
 class Batch:
     """Collects items. Callers append floats to `numbers` themselves: a call costs too much."""
 

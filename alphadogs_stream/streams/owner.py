@@ -43,6 +43,7 @@ class Order:
     count: int
     snapshot: bool
     patience: float  # seconds
+    stretch: float = 1.0  # of the time between hand-ins
 
 
 @dataclass(eq=False)
@@ -131,7 +132,8 @@ class Owner:
             await self._start()
         if self._source and not self._halted:
             delivery.stage, start = "pull", anyio.current_time()
-            self._allow(order.patience + HAND_IN_SECONDS)
+            self._source.stretch = order.stretch
+            self._allow(order.patience + HAND_IN_SECONDS * order.stretch)
             delivery.ended = not await self._source.fill(delivery.batch, order.count)
             delivery.seconds = anyio.current_time() - start
             if order.snapshot and self._source.has_snapshot and not delivery.ended:

@@ -10,7 +10,7 @@ from typing import Any
 import anyio
 import anyio.lowlevel
 
-from alphadogs_stream.streams.items import Batch, StreamMistake
+from alphadogs_stream.streams.items import Batch, Paced, StreamMistake
 from alphadogs_stream.streams.threads import Worker, in_thread
 
 # A generator's samples are handed in this often, so that a slow one's are saved as they come.
@@ -24,6 +24,7 @@ class Source:
 
     halted = False
     interruptible = True
+    stretch = 1.0  # of the time between hand-ins
 
     def __init__(self, stream: Any) -> None:
         self._stream = stream
@@ -58,6 +59,8 @@ class Source:
 
 class _Pulled(Source):
     async def fill(self, batch: Batch, count: int) -> bool:
+        if isinstance(self._stream, Paced):
+            self._stream.stretch = self.stretch
         try:
             if inspect.iscoroutinefunction(self._stream.pull):
                 item = await self._stream.pull(count)
@@ -86,7 +89,7 @@ class _AsyncGenerator(Source):
             else:
                 return False
             now = time.monotonic()
-            if now - start > HAND_IN_SECONDS and len(batch):
+            if now - start > HAND_IN_SECONDS * self.stretch and len(batch):
                 break
             if now - last < _BREATH_SECONDS / 2:
                 stride *= 2
@@ -111,7 +114,7 @@ class _PlainGenerator(Source):
         self._hand_in, worker = self.halted, Worker()
         done, outcome = worker.submit(lambda: self._fill(batch, count))
         try:
-            with anyio.move_on_after(HAND_IN_SECONDS):
+            with anyio.move_on_after(HAND_IN_SECONDS * self.stretch):
                 await done.wait()
             self._hand_in = True
             await done.wait()
