@@ -7,9 +7,9 @@ import shutil
 import numpy as np
 import pytest
 
-from alphadogs_stream import ExternalSolver, load, optimize_sync
-from alphadogs_stream.studies.file import read_study
-from simulators import Lorenz
+from alphadogs_stream import SMF, ExternalSolver, load, optimize_sync
+from alphadogs_stream.studies.file import read_cluster, read_study
+from simulators import Lorenz, Parabola
 from tests.helpers import ROOT, bowl, fake
 
 STORED = ROOT / "tests/formats/1"
@@ -44,6 +44,8 @@ def call(name):
     """The arguments that each stored checkpoint was made with, run from the folder it is in."""
     if name == "lorenz":
         return {"streams": Lorenz(), "transient": 2100, "sigma": 4.5}
+    if name in ("default", "smf"):
+        return {"streams": Parabola(2), "method": SMF(samples=10) if name == "smf" else None}
     if name == "mixed":
         return {"streams": mixed, "bounds": {"x": (0, 1)}, "objective": lambda s: s.mean["drag"]}
     return {
@@ -54,7 +56,10 @@ def call(name):
     }
 
 
-@pytest.mark.parametrize(("name", "more"), [("lorenz", 9000), ("mixed", 200), ("solver", 60)])
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [("lorenz", 9000), ("mixed", 200), ("solver", 60), ("default", 600), ("smf", 40)],
+)
 def test_a_checkpoint_of_format_1_opens_whole_and_continues(
     tmp_path, monkeypatch, caplog, name, more
 ):
@@ -68,13 +73,15 @@ def test_a_checkpoint_of_format_1_opens_whole_and_continues(
     new = optimize_sync(**call(name), max_samples=expected["budget"] + more, checkpoint=name)
     assert repr(new.history[: len(old.history)]) == repr(old.history)
     assert new.n_samples == old.n_samples + more
-    assert any(b.n_samples > a.n_samples for a, b in zip(old.points, new.points, strict=False))
+    grown = (b.n_samples > a.n_samples for a, b in zip(old.points, new.points, strict=False))
+    assert any(grown) == (name != "smf")
     assert name == "mixed" or not any(point.n_restarts for point in new.points)
     assert caplog.messages == []
 
 
-@pytest.mark.parametrize("name", ["driven", "segments"])
+@pytest.mark.parametrize("name", ["driven", "segments", "cluster"])
 def test_a_study_file_of_format_1_opens(name):
     settings = read_study(STORED / f"{name}.toml", {})
     assert settings.box.pairs() == {"x": [0, 1], "cells": [40, 40]}
     assert settings.objective.columns == ["drag", "Cl(f)", 1]
+    assert bool(read_cluster(STORED / f"{name}.toml", None)) == (name == "cluster")
