@@ -134,8 +134,8 @@ def test_the_study_files_in_the_docs_are_valid(page, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name, path: name)
     shutil.copytree(ROOT / "examples/cylinder/case", tmp_path / "case")
     (tmp_path / "old/postProcessing/coeffs").mkdir(parents=True)
-    whole, *parts = blocks(ROOT / "docs/solvers.md", "toml")[:1] + blocks(page, "toml")
-    for part in ["", *parts]:
+    whole = blocks(ROOT / "docs/solvers.md", "toml")[0]
+    for part in ["", *(part for part in blocks(page, "toml") if part != whole)]:
         replaced = "|".join(tomllib.loads(part)) or "nothing"
         rest = re.sub(rf"^\[({replaced})\].*?(?=^\[)", "", whole, flags=re.M | re.S)
         (tmp_path / "study.toml").write_text(f"{rest}\n{part}")
@@ -151,5 +151,5 @@ def test_the_docs_name_every_argument_and_their_links_lead_somewhere():
         for name in inspect.signature(function).parameters:
             assert f"`{name}`" in (ROOT / "docs" / page).read_text()
     for page in PAGES:
-        for link in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text()):
             assert (page.parent / link).exists(), (page, link)
