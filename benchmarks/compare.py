@@ -1,7 +1,6 @@
 """The default method beside the peers at equal cost: a table, and plots of regret against cost."""
 
 import argparse
-import time
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -41,16 +40,6 @@ def run(name, told, seed):
     return regrets, abs(result.fun - regrets[-1]) <= 2 * result.sigma
 
 
-def own_seconds(name):
-    """The median processor time of a few runs that no callback watches."""
-    seconds = []
-    for seed in range(5):
-        problem, start = SUITE[name](seed), time.process_time()
-        optimize_sync(problem.streams, max_samples=problem.budget, seed=seed, **problem.told)
-        seconds.append(time.process_time() - start)
-    return np.median(seconds)
-
-
 def peer_curve(peers, name):
     """The best peer's median regret at multiples of the budget."""
     budget = SUITE[name](0).budget
@@ -73,20 +62,18 @@ def times_the_cost(curve, regret):
 def tabulate(names, ours, peers):
     runner.header(
         "problem", "best peer, runs", "its regret", "told", "ratio", "untold", "ratio",
-        "peer's cost", "coverage", "time",
+        "peer's cost", "coverage",
     )  # fmt: skip
     ratios = []
     for name in names:
         budget, (told, untold) = SUITE[name](0).budget, ours[name]
         best, curve = peers.best(name, budget), peer_curve(peers, name)
-        botorch = next(e for e in peers.entries(name, budget, "BoTorch") if e.runs == 50)
         ratios.append([told.median / curve[1], untold.median / curve[1]])
         runner.row(
             name, f"{best.peer}, {best.runs}", f"{curve[1]:.2g}",
             f"{told.median:.2g}", f"{ratios[-1][0]:.2f}",
             f"{untold.median:.2g}", f"{ratios[-1][1]:.2f}",
             times_the_cost(curve, told.median), f"{untold.covered.mean():.0%}",
-            f"{own_seconds(name) / peers.median(botorch, 'seconds'):.2f}",
         )  # fmt: skip
     told, untold = (f"**{mean:.2f}**" for mean in gmean(ratios))
     runner.row("geometric mean", "", "", "", told, "", untold, "", "", "")

@@ -192,3 +192,25 @@ def test_a_challenge_looks_into_another_basin_and_only_where_there_is_one(seed, 
     assert challenged(bowl, tmp_path / "bowl")[1] is None
     best, request = challenged(wells, tmp_path / "wells")
     assert np.linalg.norm(request.point - (1 - best)) < 0.3
+
+
+@pytest.mark.anyio
+async def test_a_stop_rule_still_holds_after_the_pulls_in_flight():
+    """The first stream is far the best, but comes in only once another has met the rule."""
+    met = anyio.Event()
+
+    async def hook(stream, n):
+        if stream is spy.streams[0]:
+            await met.wait()
+
+    def watch(result):
+        if result.success and result.sigma <= 0.05 and len(result.points) > 4:
+            met.set()
+
+    spy = Spy(hook, truth=lambda x: -9.0 if x[0] == 0.9 else bowl(x))
+    options = {"target": 1, "tol": 0.05, "x0": 0.9, "workers": 2, "seed": 0, **TOLD}
+    with anyio.fail_after(120):
+        result = await optimize(spy, LINE, callback=watch, **options)
+    assert "Reached target" in result.message
+    assert result.x[0] == 0.9
+    assert result.sigma <= 0.05

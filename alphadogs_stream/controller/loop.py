@@ -28,6 +28,7 @@ class Controller:
         self._limit = anyio.CancelScope()
         self._cut_short = f"Used max_seconds={settings.max_seconds}. More time goes further."
         self._message: str | None = None
+        self._provisional = False
         self._started, self._spent_before, self._capacity = 0.0, 0, 1
         self._outcome: Result | BaseException | None = None
 
@@ -92,7 +93,7 @@ class Controller:
 
     async def _drive(self, study: Study, fleet: Fleet) -> None:
         """Run to a stop rule. Pulls that are then in flight are waited for."""
-        while self._message is None or fleet.busy:
+        while self._message is None or fleet.busy or await self._is_overturned(study):
             await anyio.lowlevel.checkpoint_if_cancelled()
             self._capacity = fleet.capacity
             if self._message is None and len(fleet.busy) < self._capacity:
@@ -102,12 +103,18 @@ class Controller:
                 study.allow(fleet.capacity, fleet.blocked)
                 plan = await self._thread.run(lambda: study.plan(idle=not fleet.busy))
                 if isinstance(plan, Stop):
-                    self._message = plan.message
+                    self._message, self._provisional = plan
                 elif plan == "refined":
                     await self._announce(study)
                 if plan != "wait":
                     continue
             await self._receive(study, fleet)
+
+    async def _is_overturned(self, study: Study) -> bool:
+        """Whether the last pulls have changed the answer, so that it no longer meets its rule."""
+        if self._provisional:
+            self._message, self._provisional = await self._thread.run(study.rule_met), False
+        return self._message is None
 
     async def _dispatch(self, study: Study, fleet: Fleet, order: Order) -> None:
         if not fleet.is_live(order.index):
@@ -153,8 +160,9 @@ class Controller:
 
     async def _announce(self, study: Study) -> None:
         callback = self._settings.callback
-        if callback and await resolve(callback(await self._thread.run(study.result))):
-            self._message = self._message or "Stopped by the callback."
+        wanted = callback and await resolve(callback(await self._thread.run(study.result)))
+        if wanted and (self._message is None or self._provisional):
+            self._message, self._provisional = "Stopped by the callback.", False
 
     async def _collect(self, study: Study, fleet: Fleet) -> None:
         """Stop the streams, and keep what the busy ones have made."""

@@ -31,6 +31,7 @@ _NOTED = 1.07
 
 class Stop(NamedTuple):
     message: str
+    provisional: bool = False  # The pulls in flight may yet change the answer that met a rule.
 
 
 class Study:
@@ -76,7 +77,7 @@ class Study:
         self._check_hope(idle=idle)
         verdict = stopping.judge(settings, self._search, evidence, self._pool)
         if verdict.message:
-            return Stop(verdict.message)
+            return Stop(verdict.message, provisional=not idle)
         if stopping.has_no_limit(settings) and self.ledger.spent >= stopping.OWN_BUDGET:
             return Stop(
                 f"Stopped after {stopping.OWN_BUDGET} samples, the most for a run with no limit. "
@@ -92,6 +93,11 @@ class Study:
             return Stop(self._why_nothing_is_left(room)) if idle else "wait"
         self._record_step(request, room)
         return "refined" if request.kind == "refine" else "pull"
+
+    def rule_met(self) -> str | None:
+        """The message of the stop rule that the answer meets now."""
+        self.refresh()
+        return stopping.judge(self._settings, self._search, self._evidence, self._pool).message
 
     def absorb(self, delivery: Delivery, *, stopping: bool = False) -> None:
         transient = self._estimator.transient if self._estimator else self.ledger.transient or 0
