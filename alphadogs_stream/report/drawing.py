@@ -16,7 +16,7 @@ from alphadogs_stream.text import format_value, printable
 with needs_extra("plot"):
     from matplotlib.axes import Axes
     from matplotlib.colors import BoundaryNorm
-    from matplotlib.ticker import NullFormatter
+    from matplotlib.ticker import LogLocator, NullFormatter
 
 _MODEL, _POINTS, _BEST, _FAILED = "#2a6f97", "#e07a1f", "#b5179e", "#c1121f"
 _LONGEST_TRACE = 2048
@@ -45,6 +45,8 @@ def course(ax: Axes, rows: Floats) -> None:
     ax.step(cost, value, where="post", c=_MODEL, label="the best point so far")
     ax.errorbar(cost[-1], value[-1], 2 * sigma[-1], fmt="*", c=_BEST, ms=11, label="the answer")
     ax.set(xscale="log", xlabel="samples", ylabel="objective")
+    if cost[-1] < 300 * cost[0]:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.xaxis.set_minor_formatter(NullFormatter())
     # The first, poor values and wide bands would flatten the rest.
