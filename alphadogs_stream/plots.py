@@ -37,7 +37,7 @@ def samples(
     The other parameters are at the answer's values. By default: the first two that are not fixed.
     """
     box = Box.parse(_checked(result)._detail.bounds)
-    free = [name for name, is_free in zip(box.names, box.free, strict=True) if is_free]
+    free = box.free_names
     names = [parameters] if isinstance(parameters, str) else list(parameters or free[:2])
     if not 1 <= len(set(names)) == len(names) <= 2:
         raise ValueError(f"parameters must be one or two of the free ones, {free}, not {names}")

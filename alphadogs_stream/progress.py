@@ -123,7 +123,7 @@ def _details(status: Status) -> Iterator[Text]:
     failed = [i for i, point in enumerate(result.points) if point.status == "failed"]
     for index in [*status.running[:_SHOWN_STREAMS], *failed[-1:]]:
         point = result.points[index]
-        place = format_params(dict(zip(result.params, point.x, strict=True)))
+        place = result._place_of(point)
         if point.status == "failed":
             line, style = f"  failed   {place}: {printable(str(point.error))}", "red"
         else:

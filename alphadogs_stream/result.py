@@ -95,6 +95,9 @@ class Result:
             Path(path).write_text(text.getvalue(), encoding="utf-8")
         return text.getvalue()
 
+    def _place_of(self, point: Point) -> str:
+        return format_params(dict(zip(self.params, point.x, strict=True)))
+
     def _summary(self) -> dict[str, str]:
         answer = {
             "best": format_params(self.params),

@@ -28,7 +28,7 @@ class Recorder:
         if self._store is None:
             return None
         ledger = Ledger.replay(self._store.events())
-        if ledger is None or ledger.abandoned or not (ledger.spent or ledger.inherited):
+        if ledger is None or ledger.abandoned or not ledger.n_samples:
             self._store.start_over()
             return None
         seed = ledger.seed if settings.seed is None else settings.seed

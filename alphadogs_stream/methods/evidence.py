@@ -98,9 +98,12 @@ class Search(Protocol):
     """One run of a method. Its steps depend on the evidence and its `state`, and nothing else."""
 
     takes_advice: bool  # whether a stop rule may put in steps of its own
-    length: int | None  # the kept samples of every point, if that is fixed
     least_budget: int  # kept samples without which there is no answer
     first_count: int  # points in the opening design
+
+    @property
+    def length(self) -> int | None:
+        """The kept samples of every point, if that is fixed."""
 
     def tell(self, evidence: Evidence) -> None: ...
 

@@ -20,8 +20,7 @@ class FixedLengthSearch(ABC):
     name: str  # of its part of the state
 
     def __init__(self, length: int, level: int, first: Sequence[Floats]) -> None:
-        self.length: int | None = length
-        self._length, self._level, self._first = length, level, grid.distinct(first)
+        self.length, self._level, self._first = length, level, grid.distinct(first)
         self.first_count = len(self._first)
         self.least_budget = self.first_count * length
         self._landscape = Landscape()
@@ -33,7 +32,7 @@ class FixedLengthSearch(ABC):
 
     def tell(self, evidence: Evidence) -> None:
         """Shorter streams, which another method left in the checkpoint, are ignored."""
-        own = evidence.pulled + evidence.coming >= self._length
+        own = evidence.pulled + evidence.coming >= self.length
         self._rows = np.flatnonzero(own | evidence.failed | evidence.ended)
         self._all, self._evidence = evidence, evidence.take(self._rows)
         self._done = self._evidence.measured & (self._evidence.coming == 0)
@@ -41,8 +40,8 @@ class FixedLengthSearch(ABC):
     def ask(self) -> Request | None:
         evidence = self._evidence
         # The transient may prove longer than was thought when a stream began.
-        short = evidence.available & (evidence.kept < self._length)
-        short &= evidence.pulled < _PATIENCE * self._length + evidence.transient
+        short = evidence.available & (evidence.kept < self.length)
+        short &= evidence.pulled < _PATIENCE * self.length + evidence.transient
         if short.any():
             return self._evaluate(evidence.points[short.argmax()])
         for point in self._first:
@@ -61,7 +60,7 @@ class FixedLengthSearch(ABC):
 
     def _evaluate(self, point: Floats) -> Request | None:
         """A full average at `point`; None if the budget does not reach."""
-        evidence, length = self._all, self._length
+        evidence, length = self._all, self.length
         if (index := grid.find(evidence.points, point)) is None:
             request, cost = Request("identify", point, samples=length), length + evidence.transient
         elif evidence.available[index]:
@@ -102,9 +101,9 @@ class FixedLengthSearch(ABC):
         return np.full(len(self._all.points), np.inf)
 
     def state(self) -> dict[str, Any]:
-        return {"length": self._length, self.name: dict(self._memory)}
+        return {"length": self.length, self.name: dict(self._memory)}
 
     def restore(self, state: dict[str, Any]) -> None:
         """With longer averages, the search starts again on its first grid."""
-        if state.get("length", 0) >= self._length:
+        if state.get("length", 0) >= self.length:
             self._memory |= state.get(self.name, {})

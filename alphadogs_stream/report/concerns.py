@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alphadogs_stream.result import Point, Result
-from alphadogs_stream.text import format_params, printable
+from alphadogs_stream.text import printable
 
 _LISTED = 8
 _NEAR_A_BOUND = 0.005
@@ -15,10 +15,6 @@ _NEAR_A_BOUND = 0.005
 class Concern(NamedTuple):
     text: str
     details: tuple[tuple[str, str], ...] = ()  # each a place, and what happened there
-
-
-def place_of(point: Point, result: Result) -> str:
-    return format_params(dict(zip(result.params, point.x, strict=True)))
 
 
 def concerns(result: Result) -> list[Concern]:
@@ -44,7 +40,7 @@ def _of_the_answer(result: Result) -> list[Concern]:
                 found.append(Concern(f"{text} A better one may lie outside the box."))
     drifting = [p for p in result.points if p.flag == "not stationary" and p.fun < result.fun]
     if drifting := [point for point in drifting if not np.array_equal(point.x, result.x)]:
-        details = tuple((place_of(p, result), f"{p.fun:.4g} so far") for p in drifting[:_LISTED])
+        details = tuple((result._place_of(p), f"{p.fun:.4g} so far") for p in drifting[:_LISTED])
         found.append(Concern("Some streams look better, but are still drifting.", details))
     return found
 
@@ -57,7 +53,7 @@ def _of_failures(result: Result) -> list[Concern]:
     if not by_error:
         return []
     details = [
-        (place_of(first, result) + (f", and {len(more)} more" if more else ""), error)
+        (result._place_of(first) + (f", and {len(more)} more" if more else ""), error)
         for error, (first, *more) in by_error.items()
     ]
     count = sum(map(len, by_error.values()))

@@ -114,8 +114,7 @@ def _pictures(result: Result) -> Iterator[str]:
     yield _picture(figure, "The best value against its cost", "")
 
     box = Box.parse(result._detail.bounds)
-    free = [name for name, is_free in zip(box.names, box.free, strict=True) if is_free]
-    if free:
+    if free := box.free_names:
         yield _places(result, box, free)
 
     if (run := result._detail.trace) is not None:

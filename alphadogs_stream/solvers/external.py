@@ -120,8 +120,8 @@ def _check_placeholders(given: Recipe, template: Template | None, box: Box) -> N
         used = used.union(*(placeholders(word, allowed, place) for word in words))
     for path, (text, _) in template.texts.items() if template else ():
         used |= placeholders(text, known, str(path))
-    for name, free in zip(box.names, box.free, strict=True):
-        if free and name not in used:
+    for name in box.free_names:
+        if name not in used:
             raise ValueError(
                 f"the parameter {name!r} would change nothing: put {{{{{name}}}}} in the command "
                 "or in a file of the template"

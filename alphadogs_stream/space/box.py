@@ -39,6 +39,10 @@ class Box:
         return self.high > self.low
 
     @property
+    def free_names(self) -> list[str]:
+        return [name for name, is_free in zip(self.names, self.free, strict=True) if is_free]
+
+    @property
     def dimension(self) -> int:
         """The number of parameters that are not fixed."""
         return int(self.free.sum())
