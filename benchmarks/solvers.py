@@ -32,7 +32,8 @@ def cylinder_by_hand(study, spin, until):
     parameters = case / "system/parameters"
     parameters.write_text(parameters.read_text().replace("{{spin}}", spin).replace("1e6", until))
     for program in ("blockMesh", "pisoFoam"):
-        subprocess.run([program], cwd=case, env=FOAM, stdout=subprocess.DEVNULL, check=True)
+        with (case / f"log.{program}").open("w") as log:
+            subprocess.run([program], cwd=case, env=FOAM, stdout=log, check=True)
     return case / "postProcessing/coeffs/0/coefficient.dat"
 
 

@@ -157,7 +157,19 @@ def reading(scratch):
     return f"{', '.join(ratios)} times the speed of numpy.loadtxt (spaces, CSV, 8 tabbed columns)"
 
 
+def reading_messages(scratch):
+    path, rates = scratch / "rows", []
+    for rows, messages in ((10**4, 1), (10**5, 1), (10**4, 12)):
+        text = (
+            f"{i} {i % 7 / 3}\n" + f"Warning: {i} cells clipped\n" * messages for i in range(rows)
+        )
+        path.write_text("step drag\n" + "".join(text))
+        rates.append(f"{rows * (1 + messages) / seconds(partial(read_series, path, 'drag')):,.0f}")
+    return f"{'; '.join(rates)} lines a second (10⁴ rows, 10⁵ rows, 12 messages after each row)"
+
+
 CASES = {
+    "reading rows between messages": reading_messages,
     "reading a million rows": reading,
     "Lorenz on long pulls": lorenz_against_c,
     "decision of α-DOGS, 100 points in 3-D": decision,

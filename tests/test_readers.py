@@ -134,7 +134,6 @@ def test_a_bad_row_is_named_by_its_line(read, line, message, clean_rows):
         ("time drag\n3 1\n2 1\n1 1\n", "drag", "line 3: its time goes backward"),
         ("time drag\n1 1\ntime limit\n2 1\n", "drag", "message, or the header of another table"),
         ("time drag\n1 1\ntime lift\n1 1\n", 1, "second table"),
-        ("Time_Iter,Inner_Iter,drag\n0,0,1\n0,1,2\n1,0,3\n", "drag", "inner iterations"),
         ("1 " * 600_000, 0, "more than 1000000 characters"),
     ],
     ids=lambda value: str(value)[:20],

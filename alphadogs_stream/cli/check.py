@@ -10,6 +10,7 @@ import anyio
 import numpy as np
 
 from alphadogs_stream.averaging.stats import Objective
+from alphadogs_stream.cli import output
 from alphadogs_stream.solvers.external import Launcher
 from alphadogs_stream.solvers.stream import SolverStream
 from alphadogs_stream.streams.items import Rows, StreamMistake
@@ -35,7 +36,7 @@ def check(arguments: argparse.Namespace) -> int:
     table = stream.output.table
     print(f"Read {len(rows.samples)} rows in {time.monotonic() - started:.1f} seconds.")
     print(f"Columns: {table.describe()}")
-    print(f"Time: {'no such column' if table.time is None else table.label(table.time)}")
+    output.show_reading(stream.output)
     for column, values in zip(table.chosen or (), rows.samples.T, strict=True):
         print(f"  {table.label(column)} went from {values[0]:.6g} to {values[-1]:.6g}")
     objective = Objective(settings.objective, rows.layout.names)

@@ -14,7 +14,7 @@ from alphadogs_stream.checkpoint import store
 from alphadogs_stream.cli import output
 from alphadogs_stream.cli.check import check
 from alphadogs_stream.cli.run import run
-from alphadogs_stream.readers.series import read_series
+from alphadogs_stream.readers.series import read_column
 from alphadogs_stream.text import format_value, printable
 
 FAILED_RUN, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -58,7 +58,7 @@ def _report(arguments: argparse.Namespace) -> int:
 
 
 def _average(arguments: argparse.Namespace) -> int:
-    series = read_series(arguments.path, arguments.column)
+    series, reading = read_column(arguments.path, arguments.column)
     result = average(series, arguments.transient)
     if arguments.plot:
         from alphadogs_stream.report.page import write_series
@@ -66,13 +66,18 @@ def _average(arguments: argparse.Namespace) -> int:
         label = arguments.path.name if arguments.column is None else str(arguments.column)
         write_series(series, arguments.transient, label, arguments.plot)
     if arguments.json:
-        output.print_json({**vars(result), "n_samples": len(series)})
+        if reading:
+            reading.account.log(set())
+        record = {**vars(result), "n_samples": len(series)}
+        output.print_json(record | output.reading_as_record(reading))
     else:
         print(f"mean: {format_value(result.mean, result.sigma)}")
         print(f"from {len(series)} rows, of which the first {result.n_discarded} were discarded")
         if result.flag:
             warning = "" if result.flag == "constant" else ": do not trust the error bar"
             print(f"The series is {result.flag}{warning}.")
+        if reading:
+            output.show_reading(reading)
     return 0
 
 

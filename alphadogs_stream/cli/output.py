@@ -12,7 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from alphadogs_stream.readers.output import Output
 from alphadogs_stream.result import Result
+from alphadogs_stream.text import printable
 
 
 def show(result: Result, *, as_json: bool) -> None:
@@ -20,6 +22,25 @@ def show(result: Result, *, as_json: bool) -> None:
         print_json(result)
     else:
         print(result)
+
+
+def show_reading(output: Output) -> None:
+    """How a solver's output was read."""
+    assert output.table is not None
+    lines = [f"dialect: {output.dialect}", f"clock: {output.table.describe_clock()}"]
+    print(printable("\n".join([*lines, *output.account.sentences()]), "\n"))
+
+
+def reading_as_record(output: Output | None) -> dict[str, Any]:
+    if output is None or output.table is None:
+        return {"dialect": "NumPy", "clock": None, "notes": []}
+    table = output.table
+    notes = [
+        {"rows_left_out": entry.rows, "why": reason.text, "file": entry.place, "line": entry.line}
+        for reason, entry in output.account.entries.items()
+    ]
+    clock = table.names[table.clock.column] if table.clock else None
+    return {"dialect": output.dialect, "clock": clock, "notes": notes}
 
 
 def print_json(record: Any) -> None:

@@ -6,6 +6,8 @@ import re
 # A delimiter is ",", ";", a tab, or None for runs of white space.
 Delimiter = str | None
 COMMENTS = ("#", "%", "@", "!", "//")
+# The start of a date, or of a time of day.
+DATE = re.compile(r"\d{1,4}([-/.])(?:\d{1,2}|[A-Za-z]{3})\1\d{1,4}|\d{1,2}:\d\d", re.A)
 
 _MANTISSA = r"[-+]?(?:\d+\.?\d*|\.\d+)"
 # Fortran writes D for E, and drops the letter from an exponent of three digits.
@@ -18,6 +20,9 @@ _WITH_COMMA = re.compile(
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.A)
 # Fixed-width fields run together where a minus sign takes the gap.
 _GLUED = re.compile(r"(?<=\d)(?=-\d*\.\d)")
+_NEEDS_CARE = re.compile(r'[()|"#]|\d-')
+_MISSING = re.compile(r"[-–—?]+|#?(n/?a|null|none|div/0!|value!|num!|ref!)", re.I)
+_NUMBER_STARTS = frozenset("0123456789+-.*nNiI")
 _BRACKETS = str.maketrans("()|", "   ")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " "})
 
@@ -27,8 +32,11 @@ def without_brackets(text: str) -> str:
 
 
 def split(line: str, delimiter: Delimiter) -> list[str]:
-    line = line.translate(_TYPOGRAPHY)
+    if not line.isascii():
+        line = line.translate(_TYPOGRAPHY)
     if delimiter is None:
+        if not _NEEDS_CARE.search(line):
+            return line.split()
         line = without_brackets(line.partition(" #")[0].replace("nan(ind)", "nan"))
         return [cell.strip('"') for cell in _GLUED.sub(" ", line).split()]
     if '"' not in line:
@@ -47,11 +55,25 @@ def trimmed(cells: list[str]) -> list[str]:
 
 def is_numeric(cell: str) -> bool:
     """Whether a cell stands where a number does; it may still be NaN, or asterisks."""
-    if len(cell) > 400:
+    if cell[:1] not in _NUMBER_STARTS or len(cell) > 400:
         return False
     if _PLAIN.fullmatch(cell) or _WITH_COMMA.fullmatch(cell) or _NOT_FINITE.fullmatch(cell):
         return True
     return len(cell) > 1 and not cell.strip("*")
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell says that there is no value, as N/A does."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def reads_two_ways(cell: str) -> bool:
+    return bool(_THOUSANDS.fullmatch(cell))
+
+
+def decimals(cell: str) -> int:
+    """The characters after the decimal mark, any exponent included."""
+    return len(cell.replace(",", ".").partition(".")[2])
 
 
 def proves_decimal_comma(cell: str) -> bool:

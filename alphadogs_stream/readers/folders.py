@@ -1,7 +1,7 @@
 """The files of an output folder, in the order of the runs that wrote them.
 
 OpenFOAM writes `<function>/<start time>/<name>.dat`, and `<name>_<time>.dat` beside it for a second
-start from the same time.
+start from the same time. SU2 writes `history_00500.csv` for a restart from that time step.
 """
 
 import math
@@ -9,7 +9,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-_AGAIN = re.compile(r"(.+)_(-?\d[\d.]*(?:e[-+]?\d+)?)")
+_AGAIN = re.compile(r"(.+)_(-?\d+(?:\.\d*)?(?:e[-+]?\d+)?)")
 
 
 def series_in(folder: Path) -> dict[str, list[Path]]:
@@ -18,11 +18,12 @@ def series_in(folder: Path) -> dict[str, list[Path]]:
     for run in _runs(folder):
         files = {path.name: path for path in run.iterdir() if path.is_file()}
         for name, path in files.items():
-            again = 0.0
-            for suffix in {path.suffix, ""}:
+            again = -math.inf
+            for suffix in (path.suffix, ""):
                 match = _AGAIN.fullmatch(name.removesuffix(suffix))
-                if match and match[1] + suffix in files:
-                    name, again = match[1] + suffix, path.stat().st_mtime
+                if match and (match[1] + suffix in files or re.fullmatch(r"\d{5,}", match[2])):
+                    name, again = match[1] + suffix, float(match[2])
+                    break
             if not name.startswith("."):
                 function = run.parent.relative_to(folder) if run != folder else Path()
                 found[str(function / name)].append((_start_time(run) or 0.0, again, path))

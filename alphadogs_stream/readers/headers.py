@@ -1,5 +1,6 @@
 """Which of the lines above a row names its columns."""
 
+import functools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -9,13 +10,12 @@ from alphadogs_stream.readers.cells import Delimiter
 Names = tuple[str, ...]
 
 _UNIT = re.compile(r"\[[^]]*\]|\([^)]*\)")
-_LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"', re.I)
-_AXIS = re.compile(r'@\s*([xy])axis\s+label\s+"(.*)"', re.I)
-_PROBES = re.compile(r"#\s*(?:Probe|Time)((?:\s+\d+)+)\s*")
+_DATE_AND_TIME = re.compile(r"\s*\d\S+\s+\d+:\d\d")
 _CLOCKS = ("flowtime", "curtime", "physicaltime", "solutiontime", "time", "zeit")
 _COUNTERS = ("timestep", "timeiter", "step", "iteration", "iter")
 
 
+@functools.lru_cache(maxsize=256)
 def time_column(names: Names) -> int | None:
     """Simulated time if there is such a column, else a count of steps."""
     keys = [re.sub(r"[\s_-]", "", _UNIT.sub("", name)) for name in names]
@@ -30,10 +30,14 @@ def time_column(names: Names) -> int | None:
 
 def candidates(above: Sequence[str], row: str, delimiter: Delimiter, width: int) -> list[Names]:
     """All readings of the lines above as names for this row, the likeliest first."""
-    found = [names for names in [_xvg(above, width)] if names]
+    found = []
     for line in reversed(above):
         if not line.startswith("@") and len(line) < 100 * (width + 10):
-            readings = (_spread(names, row) for names in _readings(line, delimiter, width))
+            readings = (spread(names, row) for names in _readings(line, delimiter, width))
+            if delimiter is None and _DATE_AND_TIME.match(row):
+                readings = (
+                    each for names in readings for each in (names, _with_time(names, width))
+                )
             fitting = (names for names in readings if _fits(names, width, delimiter))
             if names := next(fitting, None):
                 found.append(tuple(names))
@@ -41,22 +45,28 @@ def candidates(above: Sequence[str], row: str, delimiter: Delimiter, width: int)
     return sorted(found, key=lambda names: time_column(names) is None)
 
 
+def _with_time(names: list[str], width: int) -> list[str]:
+    """One name can stand over a date and a time of day, which a space parts."""
+    if not names or "," in names[0] or not 0 < width - len(names) < 3:
+        return names
+    return [names[0], *[f"{names[0]} (time of day)"] * (width - len(names)), *names[1:]]
+
+
 def _fits(names: list[str], width: int, delimiter: Delimiter) -> bool:
     numbers = [cells.is_numeric(name) for name in names]
     if len(names) != width or not any(names) or all(_UNIT.fullmatch(name) for name in names):
         return False
-    return not numbers[0] and (delimiter is not None or not any(numbers))
+    is_row = numbers[0] or cells.DATE.match(names[0])
+    return not is_row and (delimiter is not None or not any(numbers))
 
 
 def _readings(line: str, delimiter: Delimiter, width: int) -> Iterator[list[str]]:
-    if probes := _PROBES.fullmatch(line):
-        yield ["Time", *(f"probe{number}" for number in probes[1].split())]
     text = line.lstrip("#%!/").strip(" ")
     if delimiter is not None:
         names = cells.split(text, delimiter)
         yield names
         yield cells.trimmed(names)
-        if delimiter != "\t":
+        if delimiter == ";" or (delimiter == "," and len(names) > 1):
             return
     text = text.strip()
     if width == 1:
@@ -69,9 +79,9 @@ def _readings(line: str, delimiter: Delimiter, width: int) -> Iterator[list[str]
         yield re.split(gap, text)
 
 
-def _spread(names: list[str], row: str) -> list[str]:
+def spread(names: list[str], row: str) -> list[str]:
     """One name over a vector in brackets becomes name_x, name_y and name_z."""
-    groups = [len(group.split()) for group in re.findall(r"\([^()]*\)|[^\s()]+", row)]
+    groups = [len(group.strip("()").split()) for group in re.findall(r"\([^()]*\)|[^\s()]+", row)]
     if "(" not in row or len(groups) != len(names):
         return names
     return [
@@ -79,13 +89,3 @@ def _spread(names: list[str], row: str) -> list[str]:
         for name, size in zip(names, groups, strict=True)
         for i in range(size)
     ]
-
-
-def _xvg(above: Sequence[str], width: int) -> Names | None:
-    axes = {match[1].lower(): match[2] for line in above if (match := _AXIS.match(line))}
-    legends = {int(m[1] or m[2]): m[3] for line in above if (m := _LEGEND.match(line))}
-    if not legends and "y" in axes:
-        legends = {0: axes["y"]}
-    if not legends or sorted(legends) != list(range(width - 1)):
-        return None
-    return (axes.get("x", "x"), *(legends[i] for i in range(width - 1)))

@@ -5,22 +5,25 @@ from collections.abc import Callable
 from pathlib import Path
 
 from alphadogs_stream.readers import folders
+from alphadogs_stream.readers.account import Account
 from alphadogs_stream.readers.parser import Parser
-from alphadogs_stream.readers.table import Table, UnknownColumn, Wanted
+from alphadogs_stream.readers.table import Piece, Table, UnknownColumn, Wanted
 from alphadogs_stream.readers.timeline import NO_VALUE, Timeline
 
 _CHUNK = 2**19
 # A file is the same one while these many bytes before our place in it are.
 _LANDMARK = 256
+# The files of a folder appear one by one. The wanted one is given up once another has these rows.
+_PATIENCE = 200
 
 
 class _File:
-    def __init__(self, path: Path, wanted: Wanted) -> None:
-        self.path, self._wanted = path, wanted
+    def __init__(self, path: Path, wanted: Wanted, account: Account) -> None:
+        self.path, self._wanted, self._account = path, wanted, account
         self._start_over()
 
     def _start_over(self) -> None:
-        self.parser = Parser(str(self.path), self._wanted)
+        self.parser = Parser(str(self.path), self._wanted, self._account)
         self.offset, self._landmark = 0, b""
 
     def read(self, size: int) -> bytes:
@@ -47,26 +50,29 @@ class Output:
         self._source, self._wanted = source, wanted
         self._files: dict[Path, _File] = {}
         self._series: str | None = None
-        self.timeline = Timeline(largest)
+        self.account = Account()
+        self.timeline = Timeline(self.account, largest)
         self.table: Table | None = None
+        self.dialect = ""  # of that table
         self.rows_seen = 0  # repeated ones too
+        self.progress = 0  # It grows with rows that are left out, or wait for later ones, too.
 
     def read(self, *, final: bool = False) -> bool:
         """Read some more, and say whether there was any. `final`: nobody is writing now."""
-        paths = self._paths()
+        paths = self._paths(final=final)
         for path in paths:
             if path not in self._files:
-                self._files[path] = _File(path, self._wanted)
-            file = self._files[path]
-            data = file.read(_CHUNK)
-            # A run that another followed may have been killed in mid-line.
-            if data or (final and path == paths[-1]):
-                for piece in file.parser.feed(data, final=not data):
-                    self._admit(piece.table, path)
-                    self.timeline.add(piece)
-                    self.rows_seen += len(piece.lines)
-            if data:
+                self._files[path] = _File(path, self._wanted, self.account)
+            file, superseded = self._files[path], path != paths[-1]
+            if data := file.read(_CHUNK):
+                before = file.parser.progress
+                self._add(file.parser.feed(data, finished=final or superseded), file)
+                self.progress += max(file.parser.progress - before, 0)
                 return True
+            if final or superseded:
+                self._add(file.parser.end(superseded=superseded), file)
+        if final:
+            self.timeline.close()
         return False
 
     def read_all(self, *, final: bool = False) -> None:
@@ -76,41 +82,46 @@ class Output:
     def missing_column(self, *, final: bool) -> UnknownColumn | None:
         """The error, once it is clear that the output lacks a wanted column."""
         for path, file in self._files.items():
-            parser = file.parser
-            # Another table may come first, such as a minimization in LAMMPS.
-            enough = 1 if final else 200 if parser.is_lammps else 5
-            if self.table is None and parser.other and parser.rows_passed_over >= enough:
-                return parser.other.lacks(self._wanted, path)
+            reader, enough = file.parser.reader, 1 if final else file.parser.dialect.patience
+            if self.table is None and reader.lacking and reader.rows_lacking >= enough:
+                return reader.lacking.lacks(self._wanted, path)
         return None
 
-    def _admit(self, table: Table, path: Path) -> None:
-        old, self.table = self.table, table
-        by_name = all(isinstance(column, str) for column in self._wanted.columns or [0])
-        if old and not by_name and (old.names, old.chosen) != (table.names, table.chosen):
-            raise ValueError(
-                f"{path} has columns {table.describe()}, but the output before it has "
-                f"{old.describe()}: choose the columns by name"
-            )
+    def _add(self, pieces: list[Piece], file: _File) -> None:
+        for piece in pieces:
+            old, new = self.table, piece.table
+            is_same = old is None or (old.names, old.width) == (new.names, new.width)
+            if old and not is_same and not self._wanted.by_name:
+                raise ValueError(
+                    f"{piece.place}, line {piece.lines[0]}: the start of a second table, with "
+                    f"columns {new.describe()} after {old.describe()}: choose the columns by name"
+                )
+            self.table, self.dialect = new, file.parser.dialect.name
+            self.timeline.add(piece)
+            self.rows_seen += len(piece.lines)
 
-    def _paths(self) -> list[Path]:
+    def _paths(self, *, final: bool) -> list[Path]:
         if callable(self._source):
             return self._source()
         if not self._source.is_dir():
             return [self._source]
         series = folders.series_in(self._source)
-        self._series = self._series or self._choose(series)
+        self._series = self._series or self._choose(series, final=final)
         return series.get(self._series or "", [])
 
-    def _choose(self, series: dict[str, list[Path]]) -> str | None:
+    def _choose(self, series: dict[str, list[Path]], *, final: bool) -> str | None:
         """The one series of files that has the wanted columns; None until that can be told."""
-        if len(series) <= 1:
-            return next(iter(series), None)
-        tables = {name: self._first_table(paths[0]) for name, paths in series.items()}
-        fitting = [name for name, table in tables.items() if table and table.chosen]
+        if len(series) == 1 and (final or not self._wanted.names):
+            return next(iter(series))
+        glances = {name: glance(paths, self._wanted) for name, paths in series.items()}
+        known = {name: table for name, (table, _) in glances.items() if table}
+        fitting = [name for name, table in known.items() if table.chosen]
         if len(fitting) > 1:
             raise UnknownColumn(f"{self._source} holds several outputs, {fitting}: name one file")
-        known = {name: table for name, table in tables.items() if table}
-        if not fitting and len(known) == len(tables):
+        waited = len(known) == len(series) and any(n >= _PATIENCE for _, n in glances.values())
+        if known and not fitting and (final or waited):
+            if len(known) == 1:
+                return next(iter(known))
             everything = "; ".join(
                 f"{name} has {table.describe()}" for name, table in known.items()
             )
@@ -120,9 +131,15 @@ class Output:
             )
         return next(iter(fitting), None)
 
-    def _first_table(self, path: Path) -> Table | None:
-        file = _File(path, self._wanted)
+
+def glance(paths: list[Path], wanted: Wanted) -> tuple[Table | None, int]:
+    """The table at the start of a series of files, and about how many rows were seen of it."""
+    for path in paths:
+        file = _File(path, wanted, Account())
         # It may be of another kind. If it is the one, its fault shows when it is read.
         with contextlib.suppress(ValueError):
-            next(file.parser.feed(file.read(2**16)), None)
-        return file.parser.table or file.parser.other
+            file.parser.feed(file.read(_CHUNK), finished=True)
+            file.parser.end(superseded=True)
+        if table := file.parser.reader.table:
+            return table, max(file.parser.progress, _PATIENCE * (file.offset >= _CHUNK))
+    return None, 0

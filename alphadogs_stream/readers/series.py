@@ -15,14 +15,22 @@ from alphadogs_stream.validation import nearest
 def read_series(path: str | os.PathLike[str], column: str | int | None = None) -> Floats:
     """One column of a solver's output file or folder, by name or by number from 0.
 
-    Where the time step varies, the array carries the steps, and `average` weights by them.
+    Where the time step varies, the array carries the steps, and `average` weights by them. Rows
+    that are left out are logged, with the reason.
     """
-    path = Path(path)
+    series, output = read_column(Path(path), column)
+    if output:
+        output.account.log(set())
+    return series
+
+
+def read_column(path: Path, column: Column | None) -> tuple[Floats, Output | None]:
+    """The series, and how it was read, unless it is a NumPy file."""
     if not path.exists():
         raise FileNotFoundError(f"there is no file or folder {path}")
     column = None if column is None else as_column(column)
     if path.suffix.lower() == ".npy":
-        return _npy_column(path, column)
+        return _npy_column(path, column), None
     wanted = Wanted(None if column is None else (column,))
     output = Output(path, wanted)
     while output.read(final=True):
@@ -31,16 +39,16 @@ def read_series(path: str | os.PathLike[str], column: str | int | None = None) -
     if error := output.missing_column(final=True):
         raise error
     if output.table is None:
-        raise ValueError(f"{path} has no rows of numbers")
+        raise ValueError(" ".join([f"{path} has no rows of numbers.", *output.account.sentences()]))
     if column is None and len(output.table.numeric) > 1:
         raise ValueError(f"{path} has several columns: choose one of {output.table.describe()}")
     values, steps = output.timeline.take(output.timeline.available)
     series = np.ascontiguousarray(values[:, 0])
     if steps is None:
-        return series
+        return series, output
     timed = series.view(Timed)
     timed.steps = steps
-    return timed
+    return timed, output
 
 
 def as_column(column: object) -> Column:

@@ -1,5 +1,7 @@
 """One table in a file: its shape, the columns that are wanted from it, and its rows as numbers."""
 
+import enum
+import functools
 import re
 import unicodedata
 import warnings
@@ -8,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
-from alphadogs_stream.readers import cells, headers
+from alphadogs_stream.arrays import Floats, Ints
+from alphadogs_stream.readers import cells
 from alphadogs_stream.readers.cells import Delimiter
 from alphadogs_stream.readers.headers import Names
 from alphadogs_stream.validation import nearest
@@ -26,6 +28,29 @@ class Wanted:
     columns: tuple[Column, ...] | None = None  # None for all that hold numbers
     header: Names | None = None  # names for output that has none
 
+    @property
+    def names(self) -> set[str]:
+        return {column for column in self.columns or () if isinstance(column, str)}
+
+    @property
+    def by_name(self) -> bool:
+        return all(isinstance(column, str) for column in self.columns or [0])
+
+
+class Ties(enum.Enum):
+    """What it means that two rows in a row show the same clock."""
+
+    COARSE = enum.auto()  # It may be printed too coarsely to tell them apart.
+    REPEAT = enum.auto()  # A new run begins with the last one's final step.
+    INNER = enum.auto()  # They are iterations within a time step, and the last is its result.
+
+
+@dataclass(frozen=True)
+class Clock:
+    column: int  # It orders the rows.
+    time: int | None = None  # Beside a count of steps, the simulated time, which weights them.
+    ties: Ties = Ties.COARSE
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -34,20 +59,27 @@ class Table:
     numeric: tuple[int, ...]  # the columns that held numbers in the first row
     names: Names
     chosen: tuple[int, ...] | None  # None if a wanted column is not here
-    time: int | None
+    clock: Clock | None
+    twins: tuple[tuple[int, int], ...]  # a chosen column, and another of its name
+    advice: str = ""  # for a user who asks for a column that is not here
 
     @classmethod
-    def of(cls, delimiter: Delimiter, row: list[str], names: Names, wanted: Wanted) -> "Table":
+    def of(
+        cls, delimiter: Delimiter, row: list[str], names: Names, wanted: Wanted, clock: Clock | None
+    ) -> "Table":
         numeric = tuple(i for i, cell in enumerate(row) if cells.is_numeric(cell))
-        time = headers.time_column(names)
-        found = [_position(column, names, len(row)) for column in wanted.columns or numeric]
-        chosen = None if None in found else tuple(i for i in found if i is not None)
-        return cls(delimiter, len(row), numeric, names, chosen, time if time in numeric else None)
+        found = [_positions(column, names, len(row)) for column in wanted.columns or numeric]
+        chosen = tuple(positions[0] for positions in found) if all(found) else None
+        twins = tuple((positions[0], i) for positions in found for i in positions[1:])
+        clock = clock if clock and clock.column in numeric else None
+        return cls(delimiter, len(row), numeric, names, chosen, clock, twins)
 
-    @property
+    @functools.cached_property
     def read(self) -> tuple[int, ...]:
-        """The columns of a parsed row: the chosen ones, then the time."""
-        return (*(self.chosen or ()), *(() if self.time is None else (self.time,)))
+        """The columns of a parsed row: the chosen ones, then the clocks, then the twins."""
+        clocks = (self.clock.column, self.clock.time) if self.clock else ()
+        others = (*clocks, *(twin for _, twin in self.twins))
+        return (*(self.chosen or ()), *(column for column in others if column is not None))
 
     def label(self, column: int) -> str:
         return repr(self.names[column]) if self.names and self.names[column] else str(column)
@@ -55,10 +87,20 @@ class Table:
     def describe(self) -> str:
         return str(list(self.names)) if self.names else f"0 to {self.width - 1}, with no names"
 
+    def describe_clock(self) -> str:
+        if self.clock is None:
+            return "none, so all rows count alike"
+        if self.clock.time is None:
+            return self.label(self.clock.column)
+        return f"{self.label(self.clock.column)}, with weights from {self.label(self.clock.time)}"
+
+    def missing(self, wanted: Wanted) -> Column:
+        return next(c for c in wanted.columns or () if not _positions(c, self.names, self.width))
+
     def lacks(self, wanted: Wanted, place: object) -> UnknownColumn:
-        missing = next(
-            c for c in wanted.columns or () if _position(c, self.names, self.width) is None
-        )
+        if self.advice:
+            return UnknownColumn(f"{place} {self.advice}: its columns are {self.describe()}")
+        missing = self.missing(wanted)
         hint = nearest(missing, self.names) if isinstance(missing, str) else ""
         return UnknownColumn(
             f"{place} has no column {missing!r}: its columns are {self.describe()}{hint}"
@@ -67,6 +109,8 @@ class Table:
     def parse_clean(self, lines: Sequence[str], *, decimal_comma: bool) -> Floats | None:
         """Many rows at once; None unless every line is a plain row of exactly this shape."""
         text = original = "\n".join(lines)
+        if "\0" in text:
+            return None
         if decimal_comma:
             if "." in text:
                 return None
@@ -75,41 +119,67 @@ class Table:
             text = cells.without_brackets(text)
         if "D" in text:
             text = text.replace("D", "E")
-        if not text.isascii() or self._count_cells(text, len(lines)) != self.width * len(lines):
-            return None
+        distinct = sorted({*self.read, self.numeric[0], self.numeric[-1]})
+        needs_all = len(distinct) == self.width and not text.endswith(self.delimiter or "\n")
         # With the right number of cells in all, no row is too long if none is too short.
-        columns = (*self.read, self.numeric[0], self.numeric[-1])
-        distinct = sorted(set(columns))
+        if not needs_all and self._count_cells(text, len(lines)) != self.width * len(lines):
+            return None
         try:
-            with warnings.catch_warnings(action="ignore"):  # about lines that are all empty
-                source = lines if text is original else text.split("\n")
+            with warnings.catch_warnings(action="ignore"):  # about lines that are all blank
                 rows = np.loadtxt(
-                    source, delimiter=self.delimiter, usecols=distinct, comments=None, ndmin=2
+                    lines if text is original else text.split("\n"),
+                    delimiter=self.delimiter,
+                    usecols=None if needs_all else distinct,
+                    comments=None,
+                    ndmin=2,
                 )
         except ValueError:
             return None
         wanted = [distinct.index(column) for column in self.read]
-        return rows[:, wanted] if len(rows) == len(lines) else None
+        return rows[:, wanted] if rows.shape == (len(lines), len(distinct)) else None
 
     def _count_cells(self, text: str, lines: int) -> int:
         if self.delimiter is not None:
             count = text.count(self.delimiter) + lines
             ragged = count != self.width * lines and self.delimiter != "\t"
             # Rows that all end in a delimiter have one empty cell more.
-            return count - ragged * (text.count(self.delimiter + "\n") + 1)
+            return count - (text.count(self.delimiter + "\n") + 1 if ragged else 0)
+        if not text.isascii():
+            return 0
         blank = np.frombuffer(f" {text}".encode(), np.uint8) <= 32
         return int(np.count_nonzero(blank[:-1] > blank[1:]))
 
 
-def _position(column: Column, names: Names, width: int) -> int | None:
+class Seam(enum.Enum):
+    """How a row follows the one before it."""
+
+    NONE = enum.auto()
+    RESTART = enum.auto()  # A new run on the same clock: it wins where they overlap.
+    FROM_SCRATCH = enum.auto()  # The same, and any earlier reset of the clock is forgotten.
+    REPEATS = enum.auto()  # It is the last row again, whatever its clock shows.
+    FOLLOWS = enum.auto()  # It comes next, whatever its clock shows.
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Consecutive rows of one table, as `table.read` orders their columns."""
+
+    rows: Floats
+    lines: Ints
+    place: str
+    table: Table
+    seam: Seam  # before its first row
+
+    def column(self, index: int) -> Floats:
+        return self.rows[:, self.table.read.index(index)]
+
+
+def _positions(column: Column, names: Names, width: int) -> list[int]:
     if isinstance(column, int):
-        return column % width if -width <= column < width else None
+        return [column % width] if -width <= column < width else []
     matches = [i for i, name in enumerate(names) if name == column]
-    if not matches:  # The micro sign and the Greek mu, say, or a doubled space.
-        matches = [i for i, name in enumerate(names) if _plain(name) == _plain(column)]
-    if len(matches) > 1:
-        raise UnknownColumn(f"columns {matches} are all named {column!r}: choose one by number")
-    return matches[0] if matches else None
+    # Failing that, the micro sign may stand for the Greek mu, say, or a space be doubled.
+    return matches or [i for i, name in enumerate(names) if _plain(name) == _plain(column)]
 
 
 def _plain(name: str) -> str:

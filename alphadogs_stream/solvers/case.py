@@ -4,11 +4,12 @@ import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import anyio
 
+from alphadogs_stream.readers.account import Reason
 from alphadogs_stream.readers.output import Output
 from alphadogs_stream.solvers import logs
 from alphadogs_stream.solvers.processes import Program, wait_until_vacant
@@ -29,6 +30,7 @@ class Plan:
     template: Template | None
     root: Path
     stall_seconds: float
+    told: set[Reason] = field(default_factory=set)  # what the log has said about the output
 
 
 class Case:

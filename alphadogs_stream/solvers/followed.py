@@ -10,6 +10,7 @@ import anyio
 import anyio.lowlevel
 import psutil
 
+from alphadogs_stream.readers.account import Reason
 from alphadogs_stream.readers.output import Output
 from alphadogs_stream.readers.table import UnknownColumn, Wanted
 from alphadogs_stream.solvers import rows
@@ -43,6 +44,7 @@ class Followed:
         self._family = Family(self._process, with_head=True) if pause and self._process else None
         self._guard: Supervised | None = None
         self._caught_up = False
+        self._told: set[Reason] = set()
 
     async def pull(self, n: int) -> Rows | None:
         """First all rows that were there before, outside the budget; then `n` at a time."""
@@ -51,6 +53,7 @@ class Followed:
         except UnknownColumn as error:
             raise StreamMistake(ValueError, f"cannot be read: {error}") from None
         finally:
+            self._output.account.log(self._told)
             if self._family and self._guard:
                 self._family.pause()
 

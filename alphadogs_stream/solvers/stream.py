@@ -42,6 +42,7 @@ class SolverStream(Paced):
             if not output.timeline.available:
                 return None
             self._refuse_zeros(output)
+            output.account.log(self._plan.told)
             # A segment's rows all go at once: they have been paid for, and may be overwritten.
             count = output.timeline.available if self._recipe.segments else n
             return rows.take(output, self._recipe.wanted, count)
@@ -73,7 +74,7 @@ class SolverStream(Paced):
 
     def _warn_of_silence(self, program: Program, silence: "_Silence") -> None:
         """Once, and only about a solver that has never written a row."""
-        if self.output and not self.output.rows_seen and not silence.reported:
+        if self.output and not self.output.progress and not silence.reported:
             silence.reported = True
             what = f"{program.name} has written no row in {silence.seconds():.0f} seconds"
             logger.warning("%s", self._case.explain(f"{what}. {_WHY_SILENT}"))
@@ -143,7 +144,7 @@ class SolverStream(Paced):
             program = self._start(n * self._recipe.steps_per_row)
             while program.status is None:
                 # Without a time column, a file that is being overwritten is read only when whole.
-                if not (output.table and output.table.time is None and self._recipe.output):
+                if not (output.table and output.table.clock is None and self._recipe.output):
                     self._read(output, watch)
                 await self._wait(program, watch)
             await self.aclose()
@@ -154,11 +155,11 @@ class SolverStream(Paced):
                 return
 
     def _read(self, output: Output, watch: "_Silence") -> bool:
-        seen, available = output.rows_seen, output.timeline.available
+        seen, available = output.progress, output.timeline.available
         progressed = output.read()
         if error := output.missing_column(final=False):
             raise error
-        if output.rows_seen > seen:
+        if output.progress > seen:
             watch.heard()
             self._ordered = max(0, self._ordered - max(output.timeline.available - available, 0))
         if output.timeline.available > available:

@@ -1,0 +1,54 @@
+"""The columns of a table that hold text, such as dates, and what they say about a row."""
+
+import re
+
+from alphadogs_stream.readers import cells
+from alphadogs_stream.readers.reader import TableReader
+from alphadogs_stream.readers.table import Table
+
+_SUMMARY = re.compile(
+    r"^[ \"]*(?:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median"
+    r"|std\w*|min(?:imum)?|max(?:imum)?|count)\b",
+    re.I | re.M,
+)
+
+
+class Labels:
+    def __init__(self, table: Table, first: list[str]) -> None:
+        self._table, self._first = table, first
+        texts = [i for i in range(table.width) if i not in table.numeric]
+        self._dates = [i for i in texts if cells.DATE.match(first[i])]
+        self._words = [
+            i for i in texts if first[i][:1].isalpha() and not cells.is_missing(first[i])
+        ]
+        self._leads = 0 in texts  # Otherwise a total is no row, as it has no number in front.
+        self._counts = self._leads and first[0][:1].isdigit()
+
+    def is_dated(self, row: list[str]) -> bool:
+        return 0 in self._dates and bool(cells.DATE.match(row[0]))
+
+    def is_total(self, row: list[str]) -> bool:
+        if self._counts:
+            return not row[0][:1].isdigit()
+        return self._leads and bool(_SUMMARY.match(row[0])) and not _SUMMARY.match(self._first[0])
+
+    def are_usual(self, lines: list[str]) -> bool:
+        """A quick test that no line is a total."""
+        if self._counts:
+            starts = {line[0] for line in lines}
+            if not starts.isdisjoint(' "'):
+                starts = {line.lstrip(' "')[:1] or " " for line in lines}
+            return "".join(starts).isdigit()
+        return not (self._leads and _SUMMARY.search("\n".join(lines)))
+
+    def is_new_day(self, row: list[str], before: list[str]) -> bool:
+        return any(row[i] != before[i] and ":" not in row[i] for i in self._dates)
+
+    def refuse_mixture(self, row: list[str], reader: TableReader) -> None:
+        """For a row at the time of the one before it."""
+        for column in self._words:
+            if (both := [reader.recent[-1][column], row[column]])[0] != both[1] and all(both):
+                raise reader.error(
+                    f"a second row for the same time, with {both} in column "
+                    f"{self._table.label(column)}: a mean would mix them. Give each its own column"
+                )
