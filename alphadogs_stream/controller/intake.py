@@ -154,9 +154,7 @@ class Intake:
     def _arrange(self, samples: Floats, layout: Layout, place: str) -> Floats:
         known = self._ledger.layout
         if known is None:
-            self._recorder.record(
-                {"type": "channels", "width": layout.width, "names": layout.names}
-            )
+            self._recorder.record({"type": "channels", **vars(layout)})
             return samples
         try:
             return known.arrange(samples, layout)

@@ -84,7 +84,9 @@ class Ledger:
             case "step":
                 self._plan(event)
             case "channels":
-                self.layout = Layout(event["width"], tuple(event["names"]))
+                self.layout = Layout(
+                    event["width"], tuple(event["names"]), event.get("ordered", False)
+                )
             case "samples":
                 self._run(event["point"], event["run"]).apply(event)
             case "pull":

@@ -13,7 +13,7 @@ from alphadogs_stream.readers.table import Wanted
 from alphadogs_stream.readers.timeline import NO_VALUE
 from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.solvers.followed import Followed
-from alphadogs_stream.streams.items import Batch, Rows, StreamMistake
+from alphadogs_stream.streams.items import Batch, Rows, StreamMistake, is_pandas
 
 
 def as_stream(given: Any, solver: ExternalSolver | None, name: str) -> Any:
@@ -27,7 +27,7 @@ def as_stream(given: Any, solver: ExternalSolver | None, name: str) -> Any:
         if solver is None:
             return Followed(path, Wanted(), NO_VALUE)
         return Followed(path, solver._recipe.wanted, solver._recipe.largest)
-    if isinstance(given, np.ndarray | list | Mapping):
+    if isinstance(given, np.ndarray | list | Mapping) or is_pandas(given):
         return _Finished(given, name)
     raise TypeError(f"{name} must hold a stream, a path or an array of samples, not {given!r:.80}")
 

@@ -1,7 +1,8 @@
 """What a stream gives (numbers, blocks, tables, dicts), turned into samples × channels."""
 
+import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ class Layout:
 
     width: int
     names: tuple[str, ...] = ()
+    # The names are those of a DataFrame, whose columns may stand for an array's, in their order.
+    ordered: bool = field(default=False, compare=False)
 
     def __str__(self) -> str:
         if self.names:
@@ -38,7 +41,8 @@ class Layout:
 
     def arrange(self, samples: Floats, layout: "Layout") -> Floats:
         """Samples that came in `layout`, with their columns in this one's order."""
-        if layout == self:
+        in_order = (self.ordered and not layout.names) or (layout.ordered and not self.names)
+        if layout == self or (in_order and layout.width == self.width):
             return samples
         if not self.names or sorted(self.names) != sorted(layout.names):
             raise StreamMistake(ValueError, f"changed shape, from {self} to {layout}")
@@ -95,6 +99,8 @@ class Batch:
         if isinstance(item, Rows):
             samples, layout = item.samples, item.layout
             self.weights, self.free = item.weights, item.free
+        elif is_pandas(item):
+            samples, layout = _from_pandas(item)
         else:
             samples, layout = (_from_mapping if isinstance(item, Mapping) else _from_array)(item)
         if len(samples):
@@ -167,3 +173,21 @@ def _from_mapping(item: Mapping[Any, Any]) -> tuple[Floats, Layout]:
             ValueError, f"gave channels that are not 1-D and of equal length: shapes {shapes}"
         )
     return np.column_stack(columns), layout
+
+
+def is_pandas(item: Any) -> bool:
+    pandas = sys.modules.get("pandas")  # Whoever has such an object has imported it.
+    return pandas is not None and isinstance(item, pandas.Series | pandas.DataFrame)
+
+
+def _from_pandas(item: Any) -> tuple[Floats, Layout]:
+    """Labels that are text name channels. Others, such as times, count samples or columns."""
+    labels = list(item.columns if item.ndim == 2 else item.index)
+    if not labels or not all(isinstance(label, str) for label in labels):
+        return _from_array(item)
+    if len(set(labels)) < len(labels):
+        if item.ndim == 2:
+            return _from_array(item)
+        raise StreamMistake(ValueError, f"gave a Series with a label twice: {labels!r:.80}")
+    samples, layout = _from_mapping(dict(item.items()))
+    return samples, Layout(layout.width, layout.names, ordered=item.ndim == 2)
