@@ -5,7 +5,9 @@ BIN := $(VENV)/bin
 # The matrices are small, and several BLAS threads only slow them down.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: demo paper test lint clean
+QUICK := arguments average dialects formats journal method readers streams study_file templates
+
+.PHONY: demo paper test quick lint clean
 
 demo: $(VENV)/.core
 	$(BIN)/python examples/lorenz_fit.py
@@ -15,6 +17,9 @@ paper: $(VENV)/.plot
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+
+quick: $(VENV)/.test
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(QUICK:%=tests/test_%.py)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

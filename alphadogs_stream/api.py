@@ -42,6 +42,7 @@ async def optimize(
     stall_seconds: float | None = None,
     cluster: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    retry: bool = False,
     seed: int | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = None,
@@ -61,7 +62,7 @@ async def optimize(
         streams, bounds, objective=objective, x0=x0, adopt=adopt, max_samples=max_samples,
         max_seconds=max_seconds, tol=tol, target=target, transient=transient, sigma=sigma,
         method=method, workers=workers, max_live=max_live, stall_seconds=stall_seconds,
-        cluster=cluster, checkpoint=checkpoint, seed=seed, callback=callback,
+        cluster=cluster, checkpoint=checkpoint, retry=retry, seed=seed, callback=callback,
     )  # fmt: skip
     with watching(progress) as watcher:
         return await Controller(settings, watcher).run()

@@ -12,6 +12,10 @@ from typing import Any, Literal, NamedTuple
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.text import as_cell, format_params, format_value, printable
 
+# For each channel, by name or index: its "mean", that mean's standard error "sigma", and its "std".
+ChannelStats = dict[str | int, dict[str, float]]
+_MOST_SHOWN = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -26,6 +30,7 @@ class Point:
     error: str | None
     flag: Literal["too short", "not stationary"] | None
     n_restarts: int
+    stats: ChannelStats = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,8 @@ class Detail(NamedTuple):
     course: list[tuple[int, float, float]]  # earlier answers: n_samples, fun, sigma
     trace: Trace | None  # of the best point
     ending: str  # `message`, without its remarks
+    remarks: tuple[str, ...]  # those that the points do not show
+    halted: bool  # by a fault of the machine
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +77,7 @@ class Result:
     n_samples: int
     points: list[Point]
     history: list[Step]
+    stats: ChannelStats = field(default_factory=dict)
     _detail: Detail = field(kw_only=True)
 
     def table(self) -> dict[str, list[Any]]:
@@ -77,12 +85,17 @@ class Result:
         rest = {
             each.name: [getattr(point, each.name) for point in self.points]
             for each in fields(Point)[1:]
+            if each.name != "stats"
         }
+        for channel in dict.fromkeys(channel for point in self.points for channel in point.stats):
+            for kind in ("mean", "sigma", "std"):
+                column = (point.stats.get(channel, {}).get(kind, math.nan) for point in self.points)
+                rest[f"{kind}({channel})"] = list(column)
         table: dict[str, list[Any]] = {}
-        for column, name in enumerate(self.params):
+        for number, name in enumerate(self.params):
             while name in rest or name in table:
                 name += "_"
-            table[name] = [float(point.x[column]) for point in self.points]
+            table[name] = [float(point.x[number]) for point in self.points]
         return table | rest
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
@@ -98,11 +111,25 @@ class Result:
     def _place_of(self, point: Point) -> str:
         return format_params(dict(zip(self.params, point.x, strict=True)))
 
+    def _own_value(self) -> float:
+        return math.nan if self._detail.best is None else self.points[self._detail.best].fun
+
+    def _describe_channels(self) -> str:
+        lines = [
+            f"mean({printable(str(channel))}) = {format_value(each['mean'], each['sigma'])}, "
+            f"std = {each['std']:.3g}"
+            for channel, each in list(self.stats.items())[:_MOST_SHOWN]
+        ]
+        more = len(self.stats) - len(lines)
+        return "\n".join([*lines, *[f"and {more} more, in `stats`"] * bool(more)])
+
     def _summary(self) -> dict[str, str]:
         answer = {
             "best": format_params(self.params),
             "objective": format_value(self.fun, self.sigma) + " (unsettled)" * (not self.success),
         }
+        if [(key, each["mean"]) for key, each in self.stats.items()] != [(0, self._own_value())]:
+            answer["channels"] = self._describe_channels()
         streams, steps = len(self.points), len(self.history)
         return ({} if math.isnan(self.fun) else answer) | {
             "cost": f"{self.n_samples} samples from {streams} streams, in {steps} steps",

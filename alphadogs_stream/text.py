@@ -1,6 +1,21 @@
 """Numbers and users' text, made fit to be shown."""
 
+import logging
 import math
+from typing import NamedTuple
+
+
+class Notice(NamedTuple):
+    """Something to tell the user once, however many streams come upon it."""
+
+    topic: str
+    text: str
+    routine: bool = False  # It needs no warning.
+    lasting: bool = False  # It belongs in the result's message too.
+
+    def log(self) -> None:
+        level = logging.INFO if self.routine else logging.WARNING
+        logging.getLogger("alphadogs_stream").log(level, "%s", printable(self.text, "\n"))
 
 
 def format_value(value: float, sigma: float) -> str:

@@ -6,6 +6,8 @@ import operator
 from collections.abc import Iterable
 from numbers import Real
 
+import numpy as np
+
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
     """Floats such as 1e5 pass."""
@@ -29,6 +31,12 @@ def positive_number(name: str, value: object, *, or_zero: bool = False) -> float
     if number < 0 or (number == 0 and not or_zero):
         raise ValueError(f"{name} must be {'0 or more' if or_zero else 'positive'}, not {value!r}")
     return number
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -157,7 +157,7 @@ def test_a_generator_that_replays_itself_is_not_counted_twice(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"bounds": {"a": (0, 2)}}, r"has bounds \{'a': \[0.0, 1.0\]\}"),
+        ({"bounds": {"a": (0.5, 2)}}, r"has bounds \{'a': \[0.0, 1.0\]\}"),
         ({"bounds": {"b": (0, 1)}}, "parameter names"),
         ({"transient": 5}, "transient auto"),
         ({"seed": 2}, "seed 1"),

@@ -13,8 +13,9 @@ from alphadogs_stream import ExternalSolver, average, optimize_sync, read_series
 from alphadogs_stream.cli.main import main
 from alphadogs_stream.readers import dialects
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.output import Output
+from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.series import read_column
+from alphadogs_stream.readers.sources import Source
 from alphadogs_stream.readers.table import Wanted
 from tests.helpers import ROOT
 
@@ -235,14 +236,14 @@ GROWING = [
 @given(st.randoms(use_true_random=True), st.sampled_from([5, 60, 2000]))
 def test_a_file_in_pieces_reads_as_the_whole(tmp_path_factory, number, random, longest):
     (text, column), path = GROWING[number], tmp_path_factory.mktemp("growing") / "out"
-    data, output = text.encode(), Output(path, Wanted((column,)))
+    data, output = text.encode(), Outputs([Source(path)], Wanted((column,)))
     with path.open("wb", buffering=0) as file:
         while file.tell() < len(data):
             size = random.randint(1, max(longest, len(data) // 200))
             file.write(data[file.tell() : file.tell() + size])
             output.read_all()
     output.read_all(final=True)
-    values, weights = output.timeline.take(10**6)
+    values, weights = output.take(10**6)
     series, whole = read_column(path, column)
     assert values.ravel().tolist() == series.tolist()
     assert weights == pytest.approx(getattr(series, "steps", None))
@@ -251,12 +252,12 @@ def test_a_file_in_pieces_reads_as_the_whole(tmp_path_factory, number, random, l
 
 def test_an_inner_iteration_is_not_taken_before_its_step_has_ended(tmp_path):
     path, taken = tmp_path / "history.csv", []
-    output = Output(path, Wanted(("CD",)))
+    output = Outputs([Source(path)], Wanted(("CD",)))
     for line in (OUTPUTS / "su2_inner.csv").read_text().splitlines(keepends=True):
         with path.open("a") as file:
             file.write(line)
         output.read_all()
-        taken += output.timeline.take(99)[0].ravel().tolist()
+        taken += output.take(99)[0].ravel().tolist()
     assert taken == pytest.approx(1 + np.arange(19) / 1000)
 
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from alphadogs_stream import average, read_series
 from alphadogs_stream.cli.main import main
-from alphadogs_stream.readers.output import Output
+from alphadogs_stream.readers.outputs import Outputs
+from alphadogs_stream.readers.sources import Source
 from alphadogs_stream.readers.table import Wanted
 
 VALUES = [1.5, -2.25, 4.0]
@@ -160,12 +161,12 @@ def test_a_growing_file_reads_as_the_whole_does(
     lines = [f"{t}{delimiter}{style.format(value)}" for t, value in enumerate(values)]
     data = "\r\n".join([f"step{delimiter}drag", *lines, ""]).encode(encoding)
     path = tmp_path_factory.mktemp("growing") / "out"
-    output, taken = Output(path, Wanted(("drag",))), []
+    output, taken = Outputs([Source(path)], Wanted(("drag",))), []
     for end in [*np.cumsum(sizes, dtype=int), len(data)]:
         with path.open("ab") as file:
             file.write(data[file.tell() : end])
         output.read_all()
-        taken += output.timeline.take(1000)[0].ravel().tolist()
+        taken += output.take(1000)[0].ravel().tolist() if output.available else []
     assert taken == values == read_series(path, "drag").tolist()
     assert output.rows_seen == len(values)  # Nothing was read twice.
 

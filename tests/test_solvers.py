@@ -228,7 +228,7 @@ def test_the_template_is_filled_and_text_stays_text(tmp_path):
     assert int(second.split()[1]) > 0
     assert second not in (tmp_path / "points/x_0/sub/input").read_bytes()
     assert (folder / "wide").read_text(encoding="utf-16") == "0.5"
-    assert (folder / "mesh").read_bytes() == b"\0{{x}}"
+    assert (folder / "mesh").read_bytes() == b"\x000.5"
     assert (folder / "said").read_text() == nasty
 
 

@@ -278,3 +278,38 @@ async def test_pulls_in_flight_are_kept_when_a_rule_stops_the_run():
 
     result = await optimize(Spy(slow), LINE, workers=3, callback=stop_after(1), **TOLD)
     assert result.n_samples == sum(started) == len(started) == 3
+
+
+def test_each_channel_has_its_statistics_at_the_answer(tmp_path):
+    def stream(x, rng):
+        for k in itertools.count():
+            late = 40 * np.exp(-k / 15)  # a transient that the objective does not see
+            yield {"p": x[0] + rng.normal(0, 0.1), "q": 7 + late + rng.normal(0, 2)}
+
+    result = optimize_sync(
+        stream, LINE, objective=lambda s: abs(s.mean["p"] - 0.5), max_samples=8000, seed=0
+    )
+    p, q = result.stats["p"], result.stats["q"]
+    assert abs(p["mean"] - result.x[0]) < 3 * p["sigma"] < 0.03
+    assert abs(q["mean"] - 7) < 3 * q["sigma"] < 0.6
+    assert (p["std"], q["std"]) == pytest.approx((0.1, 2), rel=0.15)
+    assert "mean(q) = " in repr(result)
+    assert q["sigma"] in result.table()["sigma(q)"]
+
+
+@pytest.mark.parametrize(
+    ("width", "message"), [(1000, "reads 1000 channels"), (5000, "limit is 4096")]
+)
+def test_too_many_channels_are_refused_at_once(width, message):
+    def stream(x, rng):
+        starts.append(x)
+        return (rng.normal(size=(4, width)) for _ in itertools.count())
+
+    starts = []
+    with pytest.raises(ValueError, match=message):
+        optimize_sync(stream, LINE, objective=lambda s: np.sum(s.mean))
+    assert len(starts) == 1
+
+
+def test_a_first_point_that_only_rounding_puts_outside_is_on_the_bound():
+    assert optimize_sync(noisy_bowl, [(0, 0.3)], x0=0.1 + 0.2, max_samples=60).points[0].x[0] == 0.3

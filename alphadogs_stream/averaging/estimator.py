@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from alphadogs_stream.averaging.kept import Kept, Statistics, settle
 from alphadogs_stream.averaging.propagation import linearize, rough_covariance
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.stats import Objective
+from alphadogs_stream.averaging.steady import remaining_drift
 from alphadogs_stream.averaging.transient import MIN_LENGTH, Flag
 
 # The longest runs speak for the study's transient and memory.
@@ -19,6 +21,8 @@ WITNESSES = 5
 # Samples with a memory below this are as good as independent.
 _FORGETFUL = 3.0
 _MARGIN = 1.25
+# The errors of the channels that are read are propagated jointly, at a cost by their square.
+MOST_READ = 100
 
 
 class Estimate(NamedTuple):
@@ -29,9 +33,10 @@ class Estimate(NamedTuple):
     dof: float  # how well `noise` is known
     kept: int
     discarded: int
-    flag: Flag | None
+    flag: Flag | Literal["steady"] | None
     memory: float  # how long the samples take to say something new
     offset: float  # how far the transient, or the drift, is from `value`
+    cuts: tuple[int, ...] = ()  # what each run has lost after a told transient; -1 for all
 
 
 class Reading(NamedTuple):
@@ -46,10 +51,12 @@ class _Start(NamedTuple):
     """What a run shows of its own transient."""
 
     length: int
+    has_ended: bool
     statistics: Statistics
     cut: int
     drifting: bool
     witnessed: int | None  # the transient's length, if this run is long enough to tell
+    drift: Floats | None = None  # what is left in each channel that is read, if it ended steady
 
     @property
     def is_late(self) -> bool:
@@ -60,9 +67,13 @@ class _Start(NamedTuple):
 class Estimator:
     """Estimates that depend on the runs alone; the work for a run that has not grown is kept."""
 
-    def __init__(self, objective: Objective, told_transient: int | None) -> None:
+    def __init__(
+        self, objective: Objective, told_transient: int | None, *, noise_told: bool = False
+    ) -> None:
         self.objective = objective
+        self._is_told = noise_told and told_transient is not None
         self._auto = told_transient is None
+        self._all_end_early = False
         self._starts: dict[Run, _Start] = {}
         self._estimates: dict[Run, tuple[tuple[int, ...], Estimate | None]] = {}
         self._readings: dict[Run, Reading] = {}
@@ -72,9 +83,13 @@ class Estimator:
 
     def estimate(self, points: Sequence[Sequence[Run]]) -> list[Estimate | None]:
         """One estimate for each point's runs; None where nothing is kept yet."""
+        every = [run for runs in points for run in runs]
+        self._all_end_early = any(run.has_ended for run in every) and all(
+            run.blocks.count < MIN_LENGTH for run in every
+        )
         with np.errstate(all="ignore"):  # Overflow and undefined objectives come out as NaN.
             if self._auto:
-                self._learn_transient([run for runs in points for run in runs])
+                self._learn_transient(every)
             return [self._cached(runs) if runs else None for runs in points]
 
     def readings(self, points: Sequence[Sequence[Run]]) -> list[Reading | None]:
@@ -102,13 +117,20 @@ class Estimator:
 
     def _start(self, run: Run) -> _Start:
         start = self._starts.get(run)
-        if start is None or start.length != run.count:
+        if start is None or (start.length, start.has_ended) != (run.count, run.has_ended):
             start = self._starts[run] = self._find_start(run)
         return start
 
     def _find_start(self, run: Run) -> _Start:
         blocks = run.blocks
         statistics = self.objective.reads(blocks.moments(), blocks.moments(len(blocks) // 2))
+        if (count := len(statistics.channels)) > MOST_READ:
+            raise ValueError(
+                f"the objective reads {count} channels, and the limit is {MOST_READ}: combine them "
+                "in the stream, and give the combination as one channel"
+            )
+        if run.has_ended and (drift := remaining_drift(blocks, statistics.channels)) is not None:
+            return _Start(run.count, True, statistics, 0, False, run.count, drift)
         cut, flag = settle(blocks, statistics, may_cut=self._auto)
         drifting = flag == "not stationary"
         witnessed = None
@@ -128,10 +150,10 @@ class Estimator:
             memory = _memory(run, kept, statistics, kept.sigmas())
             if memory > _FORGETFUL * _stretch(statistics):
                 witnessed = max(witnessed, min(round(memory), run.count // 4))
-        return _Start(run.count, statistics, cut, drifting, witnessed)
+        return _Start(run.count, run.has_ended, statistics, cut, drifting, witnessed)
 
     def _cached(self, runs: Sequence[Run]) -> Estimate | None:
-        key = (len(runs), runs[-1].count, self.transient)
+        key = (len(runs), runs[-1].count, runs[-1].has_ended, self._all_end_early, self.transient)
         cached = self._estimates.get(runs[0])
         if cached is None or cached[0] != key:
             cached = self._estimates[runs[0]] = (key, self._estimate(runs))
@@ -142,12 +164,20 @@ class Estimator:
         borrowed = self.transient if self._auto else 0
         if run.blocks.count < 1.25 * borrowed:
             return run.blocks.count // 2, "too short"
+        is_final = run.has_ended or self._all_end_early
+        if is_final and run.blocks.count < MIN_LENGTH and not self._is_told:
+            # It cannot show whether it has settled, and no more of it will come.
+            means = run.blocks.means[:, start.statistics.channels]
+            if run.blocks.count and np.ptp(means, axis=0).any():
+                return run.blocks.count // 2 * self._auto, "too short"
         return max(start.cut, borrowed), "not stationary" if start.drifting else None
 
     def _estimate(self, runs: Sequence[Run]) -> Estimate | None:
         cuts = {run: self._cut(run) for run in runs if run.blocks.count}
         if not cuts:
             return None
+        if steady := [run for run in cuts if self._start(run).drift is not None]:
+            return self._at_rest(runs, steady[-1])
         sound = [run for run, (_, flag) in cuts.items() if flag is None]
         longest = max(sound or cuts, key=lambda run: run.count)
         statistics, flag = self._start(longest).statistics, cuts[longest][1]
@@ -172,7 +202,31 @@ class Estimator:
         noise = math.hypot(noise, nonlinear * math.sqrt(moments.count))
         memory = _memory(longest, main, statistics, sigmas)
         offset = self._offset(longest.blocks, *cuts[longest], value)
-        return Estimate(value, noise, dof, moments.count, discarded, flag, memory, offset)
+        lost = tuple(cuts[run][0] if run is longest or run in sound else -1 for run in runs)
+        return Estimate(value, noise, dof, moments.count, discarded, flag, memory, offset, lost)
+
+    def _at_rest(self, runs: Sequence[Run], run: Run) -> Estimate:
+        """The end of a run that has approached a steady state. Nothing fluctuates there."""
+        start, blocks = self._start(run), run.blocks
+        assert start.drift is not None
+        last, statistics = blocks.moments(len(blocks) - 1), start.statistics
+        moments = replace(last, squares=np.zeros_like(last.squares))
+        drift = dict(zip(statistics.channels, start.drift, strict=True))
+        sigmas = np.array(
+            [*map(drift.get, statistics.means), *(drift[c] ** 2 for c in statistics.variances)]
+        )
+        value, root = self._value(moments), math.sqrt(last.count)
+        discarded = sum(each.count for each in runs) - last.count
+        if not math.isfinite(value):
+            return Estimate(math.nan, 0.0, 0.0, last.count, discarded, None, 1.0, 0.0)
+        self._readings[runs[0]] = _reading(moments, statistics, sigmas * root)
+        slope, nonlinear = linearize(self.objective, moments, statistics, np.diag(sigmas**2))
+        # The channels drift together, so their errors may add up in full.
+        noise = math.hypot(np.abs(slope) @ sigmas, nonlinear) * root
+        offset = abs(self._value(blocks.moments(len(blocks) // 2)) - value)
+        offset = offset if math.isfinite(offset) else 0.0
+        cuts = tuple(blocks.count - last.count if each is run else -1 for each in runs)
+        return Estimate(value, noise, 0.0, last.count, discarded, "steady", 1.0, offset, cuts)
 
     def _value(self, moments: Moments) -> float:
         return self.objective(moments.mean, moments.var)
@@ -219,7 +273,7 @@ def _memory(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> flo
         if variance > 0:
             memory = max(memory, sigma**2 * kept.moments.count / variance)
     recent = run.head[len(run.head) // 2 :]
-    for channel in {*statistics.means, *statistics.variances}:
+    for channel in statistics.channels:
         if len(recent) >= MIN_LENGTH and (extent := np.ptp(recent[:, channel])) > 0:
             scaled = (recent[:, channel] - recent[0, channel]) / extent
             roughness = np.mean(np.diff(scaled) ** 2) / scaled.var()

@@ -25,6 +25,10 @@ class Statistics(NamedTuple):
         variances = {channel for each in distinct for channel in each.variances}
         return cls(tuple(sorted(means)), tuple(sorted(variances)))
 
+    @property
+    def channels(self) -> list[int]:
+        return sorted({*self.means, *self.variances})
+
     def of(self, moments: Moments) -> Floats:
         return np.concatenate([moments.mean[list(self.means)], moments.var[list(self.variances)]])
 

@@ -14,6 +14,7 @@ from alphadogs_stream.averaging.estimator import WITNESSES, Estimate
 _LENDABLE = 8.0
 # With fewer, own and borrowed together, there is no error bar to report.
 _REPORTABLE = 3.0
+_EXACT = 1e6  # degrees of freedom of an error that is no estimate of noise
 _NOTHING = Estimate(np.nan, 0.0, 0.0, 0, 0, "too short", 1.0, 0.0)
 
 
@@ -25,6 +26,7 @@ class Pool:
     kept: Ints
     drifting: Mask
     short: Mask
+    steady: Mask  # The run has ended at rest, and its error is what drift was left.
     proven: Mask  # the error bar rests on the point's own samples, or was told
     memory: int
     noise: Floats  # each point's own A in A / sqrt(kept)
@@ -42,6 +44,7 @@ def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float
     value, noise, dof, kept, memories, offset = columns.reshape(-1, 6).T
     drifting = np.array([e.flag == "not stationary" for e in rows], dtype=bool)
     short = np.array([e.flag == "too short" for e in rows], dtype=bool)
+    steady = np.array([e.flag == "steady" for e in rows], dtype=bool)
     sound = ~(np.isnan(value) | drifting | short)
 
     witnesses = np.flatnonzero(sound if sound.any() else ~np.isnan(value))
@@ -53,6 +56,7 @@ def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float
 
     # A run shorter than the memory looks quiet and uncorrelated, and is neither.
     dof = np.clip(kept / memory - 1, 0, dof)
+    dof[steady] = _EXACT
     if told_noise is None:
         level, total_dof = borrow(points, noise, dof, sound, _LENDABLE)
         sigma = level * student_factor(total_dof) / np.sqrt(np.maximum(kept, 1))
@@ -61,8 +65,9 @@ def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float
         proven = sound & (dof >= _LENDABLE)
     else:
         sigma, proven = told_noise / np.sqrt(np.maximum(kept, 1)), sound
+    sigma[steady] = noise[steady] / np.sqrt(kept[steady])
     counts = kept.astype(np.int64)
-    return Pool(value, sigma, doubt, counts, drifting, short, proven, memory, noise, dof)
+    return Pool(value, sigma, doubt, counts, drifting, short, steady, proven, memory, noise, dof)
 
 
 def borrow(

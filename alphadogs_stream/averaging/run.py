@@ -20,6 +20,7 @@ class Run:
         self.count = 0
         self.blocks = Blocks(channels)
         self.head: Floats = np.empty((0, channels))
+        self.has_ended = False  # of its own accord
         self._told = told_transient
 
     def add(self, samples: Floats, weights: Floats | None = None) -> dict[str, Any]:

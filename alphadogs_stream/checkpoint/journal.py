@@ -1,7 +1,7 @@
 """The journal: a title line, then numbered, checksummed records that are only ever appended."""
 
+import errno
 import logging
-import os
 import re
 import threading
 from collections.abc import Iterator
@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from alphadogs_stream.checkpoint import codec
-from alphadogs_stream.checkpoint.files import sync_folder
+from alphadogs_stream.checkpoint.files import sync, sync_folder
 
 logger = logging.getLogger("alphadogs_stream")
 
-FORMAT = 1
-_TITLE = b"alphadogs-stream checkpoint, format %d\n" % FORMAT
+FORMAT = 2
+# Each format only adds to the one before, so a journal is migrated by changing this digit.
+_TITLES = [b"alphadogs-stream checkpoint, format %d\n" % each for each in range(1, FORMAT + 1)]
 _SYNC_SECONDS = 0.5
 
 Event = dict[str, Any]
@@ -55,12 +56,12 @@ class Reader:
         return f"line {self.count + 2} (byte {self.size}) of {self.path}"
 
     def _has_title(self, line: bytes) -> bool:
-        if _TITLE.startswith(line):
-            return line == _TITLE
+        if any(title.startswith(line) for title in _TITLES):
+            return line in _TITLES
         if match := re.fullmatch(rb"alphadogs-stream checkpoint, format (\d+)\n", line):
             raise ValueError(
                 f"{self.path} has format {int(match[1])}, and this version of alphadogs-stream "
-                f"reads format {FORMAT}: upgrade it to open a checkpoint from a newer one"
+                f"reads formats up to {FORMAT}: upgrade it to open a checkpoint from a newer one"
             )
         raise ValueError(f"{self.path} is not a checkpoint's journal, or its first line is damaged")
 
@@ -74,7 +75,11 @@ class Writer:
         self._file = path.open("ab", buffering=0)
         try:
             self._file.truncate(size)
-            self._write(b"" if size else _TITLE)
+            with path.open("r+b", buffering=0) as start:
+                if start.read(len(_TITLES[-1])) != _TITLES[-1]:
+                    start.seek(0)
+                    if start.write(_TITLES[-1]) != len(_TITLES[-1]):
+                        raise OSError(errno.ENOSPC, "No space left on device")
             sync_folder(path.parent)
         except OSError:
             self._file.close()
@@ -98,7 +103,7 @@ class Writer:
 
     def sync(self) -> None:
         self._dirty = False
-        os.fsync(self._file.fileno())
+        sync(self._file.fileno())
 
     def close(self) -> None:
         self._closing.set()

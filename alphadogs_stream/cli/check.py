@@ -1,22 +1,31 @@
-"""`alphadogs check`: try a study's solver at one point, and leave nothing behind if it works."""
+"""`alphadogs check`: rehearse a study at one point, and leave nothing behind if that works."""
 
 import argparse
+import json
+import math
+import re
 import shutil
 import tempfile
-import time
 from pathlib import Path
 
 import anyio
 import numpy as np
 
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging.estimator import Estimate, Estimator
+from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.stats import Objective
-from alphadogs_stream.cli import output
-from alphadogs_stream.solvers.external import Launcher
-from alphadogs_stream.solvers.stream import SolverStream
-from alphadogs_stream.streams.items import Rows, StreamMistake
+from alphadogs_stream.averaging.transient import MIN_LENGTH
+from alphadogs_stream.cli.output import how_read, say
+from alphadogs_stream.controller.remarks import RUN_LONGER
+from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.solvers import discovery, rehearsal
+from alphadogs_stream.solvers.case import SolverError
+from alphadogs_stream.solvers.launcher import Launcher
+from alphadogs_stream.solvers.rehearsal import Rehearsal
+from alphadogs_stream.streams.items import StreamMistake
 from alphadogs_stream.studies.file import read_study
-
-_ROWS = 20
+from alphadogs_stream.text import format_duration, format_value
 
 
 def check(arguments: argparse.Namespace) -> int:
@@ -24,33 +33,114 @@ def check(arguments: argparse.Namespace) -> int:
     box, launcher = settings.box, settings.streams
     assert isinstance(launcher, Launcher)
     x = settings.x0[0] if settings.x0 else box.to_user(np.full(box.dimension, 0.5))
-    print(f"Running the solver at {box.describe(x)}", flush=True)
-    scratch, started = Path(tempfile.mkdtemp(prefix="alphadogs-check-")), time.monotonic()
-    stream = launcher.moved_to(scratch)(x, np.random.default_rng(0))
-    try:
-        rows = anyio.run(_first_rows, stream)
-    except StreamMistake as mistake:
-        raise mistake.kind(f"the solver's output {mistake}") from None
-    assert stream.output is not None
-    assert stream.output.table is not None
-    table = stream.output.table
-    print(f"Read {len(rows.samples)} rows in {time.monotonic() - started:.1f} seconds.")
-    print(f"Columns: {table.describe()}")
-    output.show_reading(stream.output)
-    for column, values in zip(table.chosen or (), rows.samples.T, strict=True):
-        print(f"  {table.label(column)} went from {values[0]:.6g} to {values[-1]:.6g}")
-    objective = Objective(settings.objective, rows.layout.names)
-    value = objective(rows.samples.mean(axis=0), rows.samples.var(axis=0))
-    print(f"The objective over these rows, transient and all, is {value:.6g}.")
+    say(f"Running the solver at {box.describe(x)}")
+    scratch = Path(tempfile.mkdtemp(prefix="alphadogs-check-"))
+    launcher = launcher.moved_to(scratch)
+    status = (
+        0
+        if settings.objective is None and _discover(launcher, x)
+        else _rehearse(settings, launcher, x)
+    )
     shutil.rmtree(scratch, ignore_errors=True)
-    return 0
+    return status
 
 
-async def _first_rows(stream: SolverStream) -> Rows:
+def _rehearse(settings: Settings, launcher: Launcher, x: Floats) -> int:
     try:
-        rows = await stream.pull(_ROWS)
-    finally:
-        with anyio.CancelScope(shield=True):
-            await stream.aclose()
-    assert rows is not None  # A solver that ends with no rows has raised.
-    return rows
+        seen = anyio.run(rehearsal.rehearse, launcher, x)
+    except (StreamMistake, SolverError) as error:
+        if isinstance(error, StreamMistake) or re.search("no rows? (in|for)", str(error)):
+            for folder in launcher.plan.root.iterdir():
+                _list(discovery.look_through(folder, launcher.plan), has_objective=True)
+        if isinstance(error, StreamMistake):
+            raise error.kind(f"the solver's output {error}") from None
+        raise
+    _describe(seen, settings)
+    estimate = _estimate(seen, settings)
+    too_early = seen.has_ended and estimate.flag in ("too short", "not stationary")
+    findings = [*_on_its_end(seen, estimate, too_early=too_early), *seen.findings]
+    say(
+        *(f"Warning: {text}" for text in findings) if findings else ["Nothing needs to be changed."]
+    )
+    return int(too_early)
+
+
+def _describe(seen: Rehearsal, settings: Settings) -> None:
+    count = len(seen.samples)
+    say(f"Read {count} rows. The first came after {seen.first_seconds:.2g} seconds.")
+    budget = ""
+    if settings.max_samples:
+        total = settings.max_samples * seen.seconds_per_row / (settings.workers or 1)
+        budget = f", so max_samples={settings.max_samples} takes about {format_duration(total)}"
+    say(f"It takes {seen.seconds_per_row:.2g} seconds per row{budget}.")
+    for output in seen.output.each:
+        assert output.table is not None
+        say(f"Columns: {output.table.describe()}", *how_read(output))
+    for note in seen.notes:
+        say(note)
+    names = seen.output.names() or range(seen.samples.shape[1])
+    for name, values in zip(names, seen.samples.T, strict=True):
+        say(f"  {name!r} went from {values[0]:.6g} to {values[-1]:.6g}")
+    value = Objective(settings.objective, seen.output.names())(
+        seen.samples.mean(axis=0), seen.samples.var(axis=0)
+    )
+    say(f"The objective over these rows, transient and all, is {value:.6g}.")
+
+
+def _estimate(seen: Rehearsal, settings: Settings) -> Estimate:
+    run = Run(seen.samples.shape[1], settings.transient or 0)
+    run.add(seen.samples)
+    run.has_ended = seen.has_ended
+    objective = Objective(settings.objective, seen.output.names())
+    estimator = Estimator(objective, settings.transient, noise_told=settings.sigma is not None)
+    nothing = Estimate(math.nan, 0.0, 0.0, 0, run.count, "too short", 1.0, 0.0)
+    return estimator.estimate([[run]])[0] or nothing
+
+
+def _on_its_end(seen: Rehearsal, estimate: Estimate, *, too_early: bool) -> list[str]:
+    ends = f"The solver ends after {len(seen.samples)} rows"
+    if too_early:
+        why = (
+            "too early to average"
+            if len(seen.samples) < MIN_LENGTH
+            else "too early to have settled"
+        )
+        return [f"{ends}, {why}. {RUN_LONGER}"]
+    if estimate.flag == "steady":
+        value = format_value(estimate.value, estimate.noise / math.sqrt(estimate.kept))
+        say(f"{ends}, in a steady state. Its last values count: the objective is {value}.")
+    elif seen.has_ended:
+        return [f"{ends}, which is early: no error bar can shrink beyond that. {RUN_LONGER}"]
+    return []
+
+
+def _discover(launcher: Launcher, x: Floats) -> bool:
+    """For a study with no objective. False if it needs none, as its output has one column."""
+    found = anyio.run(discovery.discover, launcher, x)
+    recipe = launcher.plan.recipe
+    own = [each for each in found if each.output is None] if recipe.prints_rows else found
+    if len(own) == 1 and len(own[0].table.numeric) == 1:
+        return False
+    if not found:
+        raise SolverError(f"the solver wrote no table of numbers in {launcher.plan.root}")
+    _list(found, has_objective=False)
+    return True
+
+
+def _list(found: list[discovery.Found], *, has_objective: bool) -> None:
+    if not found:
+        return
+    say("The solver wrote these tables:")
+    for each in found:
+        say(f"  {each.output or 'its standard output'} ({each.dialect}): {each.table.describe()}")
+    first = found[0]
+    lines = [f"output = {json.dumps(first.output, ensure_ascii=False)}"] if first.output else []
+    lines = ["", "[solver]", *lines] if lines else []
+    if not has_objective:
+        lines += [
+            "",
+            "[objective]",
+            f"minimize = {json.dumps(first.example(), ensure_ascii=False)}",
+        ]
+    if lines:
+        say("To use the first, put these lines in the study file:", *lines)

@@ -66,8 +66,8 @@ def _average(arguments: argparse.Namespace) -> int:
         label = arguments.path.name if arguments.column is None else str(arguments.column)
         write_series(series, arguments.transient, label, arguments.plot)
     if arguments.json:
-        if reading:
-            reading.account.log(set())
+        for notice in reading.account.notices() if reading else ():
+            notice.log()
         record = {**vars(result), "n_samples": len(series)}
         output.print_json(record | output.reading_as_record(reading))
     else:
@@ -77,7 +77,7 @@ def _average(arguments: argparse.Namespace) -> int:
             warning = "" if result.flag == "constant" else ": do not trust the error bar"
             print(f"The series is {result.flag}{warning}.")
         if reading:
-            output.show_reading(reading)
+            output.say(*output.how_read(reading), *reading.account.sentences())
     return 0
 
 
@@ -155,9 +155,12 @@ def _parser() -> argparse.ArgumentParser:
         action=argparse.BooleanOptionalAction,
         help="by default it is shown on a terminal; in a batch log it is plain lines",
     )
+    running.add_argument(
+        "--retry", action="store_const", const=True, help="try a checkpoint's failed points again"
+    )
     running.add_argument("--traceback", action="store_true", help="show where an error arose")
 
-    checking = command("check", check, "Run one point of a study briefly, and show its columns.")
+    checking = command("check", check, "Rehearse a study at one point, and say what to change.")
     checking.add_argument("study", type=Path, help="a study.toml")
 
     averaging = command("average", _average, "Average one column of a solver's output.")

@@ -24,11 +24,14 @@ def show(result: Result, *, as_json: bool) -> None:
         print(result)
 
 
-def show_reading(output: Output) -> None:
-    """How a solver's output was read."""
+def say(*lines: str) -> None:
+    """Lines that may hold a user's or a solver's text."""
+    print(printable("\n".join(lines), "\n"), flush=True)
+
+
+def how_read(output: Output) -> list[str]:
     assert output.table is not None
-    lines = [f"dialect: {output.dialect}", f"clock: {output.table.describe_clock()}"]
-    print(printable("\n".join([*lines, *output.account.sentences()]), "\n"))
+    return [f"dialect: {output.dialect}", f"clock: {output.table.describe_clock()}"]
 
 
 def reading_as_record(output: Output | None) -> dict[str, Any]:

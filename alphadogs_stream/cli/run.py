@@ -22,7 +22,7 @@ from alphadogs_stream.studies.file import read_cluster, read_study
 
 _OPTIONS = (
     "max_samples", "max_seconds", "tol", "target", "seed", "workers", "max_live", "stall_seconds",
-    "checkpoint", "method", "transient", "sigma",
+    "checkpoint", "method", "transient", "sigma", "retry",
 )  # fmt: skip
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
             result, received = asyncio.run(_until_signal(settings, watcher))
     output.show(result, as_json=arguments.json)
     if not received:
-        return 0 if result.success else 1
+        return 0 if result.success and not result._detail.halted else 1
     if settings.checkpoint:
         hint = f"Saved. To continue: {shlex.join(['alphadogs', *arguments.argv])}"
     else:

@@ -10,7 +10,9 @@ from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.checkpoint import codec
 from alphadogs_stream.controller.outage import OutageWatch
 from alphadogs_stream.controller.recorder import Recorder
+from alphadogs_stream.controller.setbacks import Setbacks
 from alphadogs_stream.controller.settings import Adoption, Settings
+from alphadogs_stream.streams.faults import BadOutput, fault_of
 from alphadogs_stream.streams.fleet import Past
 from alphadogs_stream.streams.items import Batch, Layout, RestartFailed, StreamMistake
 from alphadogs_stream.streams.owner import Delivery, Launch
@@ -30,7 +32,13 @@ class Intake:
         self._launched: dict[int, bool] = {}
         self._any_ran = False
         self.outage = OutageWatch()
+        self.setbacks = Setbacks(resumable=settings.checkpoint is not None)
         self.first_error: BaseException | None = None
+
+    @property
+    def is_halted(self) -> bool:
+        """Whether the machine is in no state to go on."""
+        return self.outage.detected or self.setbacks.stop is not None
 
     def launch(self, index: int) -> tuple[Launch, Past]:
         site, settings = self._ledger.sites[index], self._settings
@@ -51,18 +59,21 @@ class Intake:
         """Record a delivery, or raise and record nothing. `transient` is what a new run needs."""
         index, batch = delivery.index, delivery.batch
         site = self._ledger.sites[index]
-        stopping |= self.outage.detected
+        stopping |= self.is_halted
         if stopping and _is_failure(delivery.error) and delivery.stage != "snapshot":
             # The signal that stops us may have reached the simulation too. That is no failure.
             delivery.error = None
+        was_killed = self._excuse(delivery)
         samples, error = self._checked_samples(delivery), delivery.error
         count = len(batch) if batch.change else len(samples)
+        for notice in batch.notices:
+            self._recorder.tell(notice)
         if not count and error is None and not delivery.ended:
             return
         saved = self._recorder.keep(index, self._frozen_snapshot(delivery))
 
         new_run = count > 0 and self._launched.get(index, False)
-        lost_contact = self._lost_contact(delivery)
+        lost_contact = self._lost_contact(delivery) or (was_killed and site.estimate is not None)
         self._launched.pop(index, None)
         self._any_ran |= count > 0
         owed = site.owed - (0 if batch.free else count)
@@ -95,11 +106,30 @@ class Intake:
             # After an outage, the stream goes on from its last snapshot.
             "saved": site.saved if broke else saved if status == "ok" else None,
         }
+        if isinstance(error, BadOutput):
+            pull["saved"] = None
         if broke:
-            self.outage.saw_failure(pull, owed=site.owed, had_run=site.pulled > 0)
+            self.outage.saw_failure(
+                pull, owed=site.owed, had_run=site.pulled > 0 and not site.on_trial
+            )
         elif count:
             self.outage.saw_samples()
         self._recorder.record(pull)
+
+    def _excuse(self, delivery: Delivery) -> bool:
+        """Take a fault of the machine out of a delivery. True if it has come once too often."""
+        index, error = delivery.index, delivery.error
+        if len(delivery.batch):
+            self.setbacks.saw_samples(index)
+        if error is None or (fault := fault_of(error)) is None:
+            return False
+        if not self.setbacks.excuses(index, fault, _describe(error)):
+            return True
+        if not self.setbacks.stop:
+            why = f"{fault.value}: {error}"
+            logger.warning("the stream at %s is tried again, as %s", self._place(index), why)
+        delivery.error, delivery.lost = None, True
+        return False
 
     def _add(self, index: int, run: int, samples: Floats, batch: Batch) -> None:
         if batch.change is None or batch.layout is None:
@@ -121,7 +151,8 @@ class Intake:
     def _lost_contact(self, delivery: Delivery) -> bool:
         """Whether a reopened stream broke in starting, which says nothing against its samples."""
         index = delivery.index
-        reopened = index in self._launched and self._ledger.sites[index].pulled > 0
+        site = self._ledger.sites[index]
+        reopened = index in self._launched and site.pulled > 0 and not site.on_trial
         starting = reopened and (delivery.stage == "start" or self._launched[index])
         return starting and not len(delivery.batch)
 
@@ -173,8 +204,8 @@ class Intake:
         return {"state": codec.freeze(state, f"in {name}, state"), "rng": delivery.saved["rng"]}
 
     def _replays(self, index: int, samples: Floats) -> bool:
-        earlier = self._ledger.sites[index].runs
-        if not earlier:
+        site = self._ledger.sites[index]
+        if not (earlier := site.valid_runs) or site.outdated:
             return False
         new = Run(samples.shape[1], 0)
         new.add(samples)

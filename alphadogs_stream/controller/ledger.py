@@ -37,6 +37,14 @@ class Site:
     step: int = -1  # its latest step in the history
     owed: int = 0  # samples that this step has yet to pull
     estimate: Estimate | None = None
+    void: int = 0  # its first runs, which led to a failure and no longer count
+    on_trial: bool = False  # It was reopened, and has given no sample since.
+    outdated: bool = False  # The simulation has changed since its last run began.
+    summary: tuple[Estimate, Floats] | None = None  # of its channels, and what that was made for
+
+    @property
+    def valid_runs(self) -> list[Run]:
+        return [] if self.status == "failed" else self.runs[self.void :]
 
     @property
     def undefined(self) -> bool:
@@ -62,7 +70,9 @@ class Ledger:
         self.sigma: float | None = None
         self.candidate: int | None = None
         self.message: str | None = None  # why the last call ended; None while one runs
-        self.abandoned = False
+        self.abandoned = self.halted = False
+        self.simulation: dict[str, str] | None = None  # a digest of each thing that shapes it
+        self.remarks: dict[str, str] = {}  # by topic
         self.course: list[tuple[int, float, float]] = []  # answers: n_samples, fun, sigma
 
     @property
@@ -94,11 +104,22 @@ class Ledger:
             case "estimates":
                 self.sigma, self.candidate = event["sigma"], event["candidate"]
                 for index, fields in event["changed"]:
-                    self.sites[index].estimate = Estimate(*fields)
+                    self.sites[index].estimate = Estimate(*fields[:8], *map(tuple, fields[8:]))
+            case "bounds":
+                self._widen(Box.parse(event["bounds"]))
+            case "simulation":
+                for site in self.sites if self.simulation is not None else ():
+                    site.outdated = True
+                self.simulation = event["digests"]
+            case "remark":
+                self.remarks[event["topic"]] = event["text"]
+            case "reopen":
+                self._reopen(self.sites[event["point"]], anew=event["anew"])
             case "answer":
                 self.course.append((self.n_samples, event["fun"], event["sigma"]))
             case "end":
                 self.message, self.abandoned = event["message"], event["abandoned"]
+                self.halted = event.get("halted", False)
             case unknown:
                 raise ValueError(f"the checkpoint holds an event of unknown type {unknown!r}")
 
@@ -122,6 +143,19 @@ class Ledger:
             runs.append(Run(self.layout.width, self.transient or 0))
         return runs[run]
 
+    def _widen(self, box: Box) -> None:
+        """A method's state is in the old box's units, so it starts again from the evidence."""
+        self.box, self.method_state = box, None
+        for site in self.sites:
+            site.unit = box.to_unit(site.x)
+
+    def _reopen(self, site: Site, *, anew: bool) -> None:
+        if anew:
+            site.saved = None
+        if anew and site.status == "failed":
+            site.void, site.estimate = len(site.runs), None
+        site.status, site.error, site.on_trial = "ok", None, True
+
     def _plan(self, event: Event) -> None:
         x = np.array(event["x"], dtype=float)
         x.flags.writeable = False  # Every result shares it.
@@ -136,6 +170,10 @@ class Ledger:
     def _count(self, event: Event) -> None:
         site, count = self.sites[event["point"]], event["count"]
         site.pulled += count
+        site.on_trial &= not count
+        site.outdated &= event["starts"] == site.starts
+        if site.runs and event["status"] == "ended" and event["error"] is None:
+            site.runs[-1].has_ended = True
         site.seconds += event["seconds"]
         site.status, site.error, site.saved = event["status"], event["error"], event["saved"]
         site.starts, site.owed, site.adopted = event["starts"], event["owed"], event["adopted"]

@@ -9,6 +9,7 @@ from alphadogs_stream.checkpoint.store import Store
 from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.space import grid
+from alphadogs_stream.text import Notice
 
 
 class Recorder:
@@ -17,6 +18,7 @@ class Recorder:
     def __init__(self, settings: Settings) -> None:
         self._store = Store(settings.checkpoint) if settings.checkpoint else None
         self._staged: list[Event] = []
+        self._told: set[str] = set()
         self._stale_files = True  # A killed run may have left some.
         try:
             self.ledger = self._resume(settings) or self._begin(settings)
@@ -34,7 +36,6 @@ class Recorder:
         seed = ledger.seed if settings.seed is None else settings.seed
         for name, stored, given in (
             ("parameter names", list(ledger.box.names), list(settings.box.names)),
-            ("bounds", ledger.box.pairs(), settings.box.pairs()),
             (
                 "transient",
                 *("auto" if t is None else t for t in (ledger.transient, settings.transient)),
@@ -46,6 +47,14 @@ class Recorder:
                     f"the checkpoint in {self._store.folder} has {name} {stored}, but this call "
                     f"has {given}: use the same, or another folder"
                 )
+        if not settings.box.holds(ledger.box):
+            raise ValueError(
+                f"the checkpoint in {self._store.folder} has bounds {ledger.box.pairs()}, but this "
+                f"call has {settings.box.pairs()}: use the same or wider ones, or another folder"
+            )
+        self.ledger = ledger
+        if settings.box.pairs() != ledger.box.pairs():
+            self.record({"type": "bounds", "bounds": settings.box.pairs()})
         for adoption in settings.adopt:
             index = grid.find(ledger.points(), settings.box.to_unit(adoption.x))
             if index is not None and not ledger.sites[index].adopted:
@@ -70,6 +79,14 @@ class Recorder:
     def record(self, event: Event) -> None:
         self.ledger.apply(event)
         self.stage(event)
+
+    def tell(self, notice: Notice) -> None:
+        """Log it, once in a call. One that lasts becomes part of the result's message."""
+        if notice.topic not in self._told:
+            self._told.add(notice.topic)
+            notice.log()
+        if notice.lasting and notice.topic not in self.ledger.remarks:
+            self.record({"type": "remark", "topic": notice.topic, "text": notice.text})
 
     def stage(self, event: Event) -> None:
         """For an event that the ledger has already."""

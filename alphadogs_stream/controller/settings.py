@@ -19,12 +19,14 @@ from alphadogs_stream.methods.delta_dogs import DeltaDOGSSearch
 from alphadogs_stream.methods.evidence import Search
 from alphadogs_stream.methods.smf import SMFSearch
 from alphadogs_stream.solvers.adoption import as_stream
-from alphadogs_stream.solvers.external import ExternalSolver, Launcher
+from alphadogs_stream.solvers.external import ExternalSolver
+from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.space import grid
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.streams.sources import takes_rng
 from alphadogs_stream.validation import (
     finite_number,
+    flag,
     is_auto,
     positive_number,
     told_transient,
@@ -32,6 +34,9 @@ from alphadogs_stream.validation import (
 )
 
 T = TypeVar("T")
+
+# No method holds more points than this, so it could give no more workers a stream each.
+MOST_WORKERS = MOST_GIVEN = 1000
 
 
 class _Default(int):
@@ -69,6 +74,7 @@ class Settings:
     stall_seconds: float | None
     cluster: Any
     checkpoint: Path | None
+    retry: bool
     seed: int | None
     callback: Callable[[Any], Any] | None
 
@@ -138,11 +144,16 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         stall_seconds=stall_seconds,
         cluster=optional("cluster", _client),
         checkpoint=checkpoint,
+        retry=flag("retry", options.get("retry", False)),
         seed=optional("seed", lambda name, seed: whole_number(name, seed, 0)),
         callback=optional("callback", _function),
     )
     if settings.max_live is not None and settings.max_live < (settings.workers or 1):
         raise ValueError(f"max_live={settings.max_live} is less than workers={settings.workers}")
+    if (settings.workers or 1) > MOST_WORKERS:
+        raise ValueError(f"workers={settings.workers} is past the limit of {MOST_WORKERS}")
+    if (count := len(settings.given_points)) > MOST_GIVEN:
+        raise ValueError(f"x0 and adopt have {count} points, and the limit is {MOST_GIVEN}")
     _check_budget(settings, settings.new_search())
     return settings
 
@@ -162,6 +173,8 @@ def _adoptions(pairs: Any, box: Box, streams: Any) -> list[Adoption]:
         name = f"adopt[{number}]"
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise TypeError(f"{name} must be a pair (x, stream), not {pair!r:.80}")
+        if number == MOST_GIVEN:
+            raise ValueError(f"adopt has more points than the limit of {MOST_GIVEN}")
         x = box.parse_point(pair[0], name)
         earlier = [box.to_unit(adoption.x) for adoption in adoptions]
         if earlier and grid.find(np.array(earlier), box.to_unit(x)) is not None:

@@ -17,6 +17,10 @@ OWN_BUDGET = 1_000_000
 _REACHED = "Reached target={target:g}. A lower target goes further."
 _OUT_OF_REACH = "Converged to about {tol:.3g}, but target={target:g} looks out of reach."
 _WITHIN = "Converged to within tol={tol:g}. A smaller tol goes further."
+_AT_REST = (
+    "Converged as far as the simulation does: no place is likely to be better by more than the "
+    "drift that is left when it ends. A tighter convergence criterion of its own goes further."
+)
 _NO_LIMIT = (
     "Converged to about {tol:.3g}, the tolerance of a run with no limit. "
     "Give tol or max_samples to go further."
@@ -42,6 +46,8 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
         return Verdict(_at_fixed_length(settings, search, pool, best) if full else None)
     if not evidence.settled[best]:
         return Verdict()
+    if pool.steady[best] and (message := _at_rest(settings, search, pool, best)):
+        return Verdict(message)
     tol, target = settings.tol, settings.target
     unbounded = not settings.is_bounded
     if target is not None:
@@ -64,6 +70,17 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
     if lowest < pool.value[best] - (settings.tol or _LENIENCE * tol):
         return Verdict(look=look if pool.sigma[best] <= tol else None)
     return _converged(tol, message, search, evidence, pool, best)
+
+
+def _at_rest(settings: Settings, search: Search, pool: Pool, best: int) -> str | None:
+    """A steady solver has ended, so nothing can tell places apart by less than its last drift."""
+    (fun, sigma), target = answer(pool, best), settings.target
+    meets_a_rule = sigma <= (settings.tol or -1.0) or (
+        target is not None and fun + 3 * sigma <= target
+    )
+    if meets_a_rule or search.lowest_unexplored()[0] < pool.value[best] - 2 * sigma:
+        return None
+    return _AT_REST
 
 
 def _at_fixed_length(settings: Settings, search: Search, pool: Pool, best: int) -> str | None:

@@ -10,14 +10,17 @@ from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging import parts
 from alphadogs_stream.averaging.estimator import Estimator
 from alphadogs_stream.averaging.stats import Objective
-from alphadogs_stream.controller import stopping
+from alphadogs_stream.averaging.transient import MIN_LENGTH
+from alphadogs_stream.controller import resuming, stopping
 from alphadogs_stream.controller.intake import Intake
 from alphadogs_stream.controller.outcome import answer, failure, result_of
 from alphadogs_stream.controller.recorder import Recorder
+from alphadogs_stream.controller.remarks import RUN_LONGER
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.methods.evidence import Evidence, Request, supplement
 from alphadogs_stream.methods.target import Target
 from alphadogs_stream.result import Result
+from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.space import grid
 from alphadogs_stream.streams.owner import Delivery, Order
 
@@ -25,6 +28,8 @@ from alphadogs_stream.streams.owner import Delivery, Order
 _LARGEST_PULL = 2**17
 # So many points all failing, the centre among them, is a mistake in the set-up.
 _HOPELESS = 8
+# So is it if so many streams end before they have settled, and no other has.
+_TOO_EARLY = 3
 # The answer is noted, for plots, each time that the samples have grown by this factor.
 _NOTED = 1.07
 
@@ -45,6 +50,17 @@ class Study:
         self._workers, self._blocked = settings.workers or 1, frozenset[int]()
         if self.ledger.method_state is not None:
             self._search.restore(self.ledger.method_state)
+        if isinstance(launcher := settings.streams, Launcher):
+            side_by_side = self._workers > 1 or settings.cluster is not None
+            launcher.prepare(side_by_side=side_by_side, has_worked=self.ledger.spent > 0)
+            resuming.note_simulation(self._recorder, launcher.fingerprint)
+        self._to_reopen = [
+            index
+            for index, site in enumerate(self.ledger.sites)
+            if resuming.is_worth_another_try(site, retry=settings.retry)
+        ]
+        self._ended: list[int] = []  # the streams that have, in this call
+        self._halted = False
 
     def allow(self, workers: int, blocked: frozenset[int]) -> None:
         """Plan for so many streams at once, and leave these points alone."""
@@ -56,24 +72,31 @@ class Study:
         room = (self._settings.max_samples or math.inf) - self.ledger.spent - sum(busy.values())
         largest = max(1, _LARGEST_PULL // (self.ledger.layout.width if self.ledger.layout else 1))
         for index, site in enumerate(self.ledger.sites):
-            if site.owed and index not in busy and room > 0 and not self.intake.outage.detected:
+            if site.owed and index not in busy and room > 0 and not self.intake.is_halted:
                 count = int(min(site.owed, room, largest))
                 # A healthy stream takes longer over a longer pull.
                 expected = count * site.seconds / site.pulled if site.pulled else 0.0
                 patience = (self._settings.stall_seconds or math.inf) + 3 * expected
                 if self._settings.times_itself and not site.adopted:
                     patience = math.inf
-                keep_state = bool(self._settings.checkpoint or self._settings.max_live)
+                settings = self._settings
+                keep_state = bool(settings.checkpoint or settings.max_live or settings.times_itself)
                 # Each hand-in costs the controller time, so many streams make theirs less often.
-                return Order(index, count, keep_state, patience, max(1.0, self._workers / 4))
+                stretch, delay = max(1.0, self._workers / 4), self.intake.setbacks.delay(index)
+                return Order(index, count, keep_state, patience, stretch, delay)
         return None
 
     def plan(self, *, idle: bool) -> Stop | Literal["pull", "refined", "wait"]:
         """Add the next step to the history. `idle` says that no pull is in flight."""
-        if self.intake.outage.detected:
+        if self.intake.is_halted:
             return self._stop_for_outage()
         self.refresh()
         settings, evidence = self._settings, self._evidence
+        if message := self._why_all_end_early():
+            return Stop(message)
+        if self._to_reopen and evidence.room > 0:
+            self._reopen(self._to_reopen.pop(0))
+            return "pull"
         self._check_hope(idle=idle)
         verdict = stopping.judge(settings, self._search, evidence, self._pool)
         if verdict.message:
@@ -85,7 +108,10 @@ class Study:
             )
         room = evidence.room
         if room <= 0 and idle:
-            return Stop(f"Used max_samples={settings.max_samples}. A larger budget goes further.")
+            best = self.ledger.candidate
+            futile = best is not None and evidence.ended[best] and not evidence.settled[best]
+            advice = "" if futile else " A larger budget goes further."
+            return Stop(f"Used max_samples={settings.max_samples}.{advice}")
         request = None
         if room > 0:
             request = self._affordable(self._advice(verdict) or self._search.ask(), room)
@@ -102,6 +128,7 @@ class Study:
     def absorb(self, delivery: Delivery, *, stopping: bool = False) -> None:
         transient = self._estimator.transient if self._estimator else self.ledger.transient or 0
         self.intake.enter(delivery, transient=transient, stopping=stopping)
+        self._ended += [delivery.index] * (delivery.ended and not delivery.lost)
         self._stale = True
         try:
             if self._settings.checkpoint or not self.ledger.sites[delivery.index].owed:
@@ -117,8 +144,10 @@ class Study:
         if ledger.layout is not None:
             if self._estimator is None:
                 objective = Objective(settings.objective, ledger.layout.names)
-                self._estimator = Estimator(objective, ledger.transient)
-            runs = [[] if site.status == "failed" else site.runs for site in ledger.sites]
+                self._estimator = Estimator(
+                    objective, ledger.transient, noise_told=settings.sigma is not None
+                )
+            runs = [site.valid_runs for site in ledger.sites]
             for index, estimate in enumerate(self._estimator.estimate(runs)):
                 site = ledger.sites[index]
                 if estimate is not None and estimate is not site.estimate:
@@ -150,7 +179,9 @@ class Study:
     def finish(self, message: str, *, abandoned: bool = False) -> None:
         self.refresh()
         if message != self.ledger.message:
-            self._recorder.record({"type": "end", "message": message, "abandoned": abandoned})
+            self._recorder.record(
+                {"type": "end", "message": message, "abandoned": abandoned, "halted": self._halted}
+            )
         self._recorder.commit()
 
     def close(self) -> None:
@@ -201,7 +232,7 @@ class Study:
     def _split(self, points: Floats) -> parts.Parts | None:
         if self._estimator is None or self._settings.method is not None:
             return None
-        readings = self._estimator.readings([site.runs for site in self.ledger.sites])
+        readings = self._estimator.readings([site.valid_runs for site in self.ledger.sites])
         return parts.split(points, self._pool, readings, self._estimator.objective)
 
     def _advice(self, verdict: stopping.Verdict) -> Request | None:
@@ -247,8 +278,30 @@ class Study:
             step["adopted"] = any(np.array_equal(each.x, x) for each in self._settings.adopt)
         self._recorder.record({**step, "method": self._search.state()})
 
+    def _reopen(self, index: int) -> None:
+        site, evidence = self.ledger.sites[index], self._evidence
+        anew = site.outdated or site.saved is None
+        self._recorder.record({"type": "reopen", "point": index, "anew": anew})
+        samples = max(self._search.length or 0, 3 * evidence.unit, MIN_LENGTH)
+        self._record_step(supplement(evidence, index, samples), evidence.room)
+
+    def _why_all_end_early(self) -> str | None:
+        sites, pool = self.ledger.sites, self._pool
+        ended = [sites[index] for index in self._ended if not sites[index].adopted]
+        early = [site for site in ended if site.status == "ended" and site.runs]
+        can_tell = (pool.settled & (pool.proven | self._evidence.ended)).any()
+        if len(early) < _TOO_EARLY or can_tell or self._search.length:
+            return None
+        longest = max(site.runs[-1].count for site in early)
+        return (
+            f"Stopped because {len(early)} streams ended too early to average, after {longest} "
+            f"samples at most. {RUN_LONGER}"
+        )
+
     def _stop_for_outage(self) -> Stop:
-        outage = self.intake.outage
+        outage, self._halted = self.intake.outage, True
+        if self.intake.setbacks.stop:
+            return Stop(self.intake.setbacks.stop)
         for event in outage.undo():
             self._recorder.record(event)
         self._stale = True
@@ -279,7 +332,7 @@ class Study:
         if not idle and evidence.failed.sum() < _HOPELESS + self._workers:
             return
         site = self.ledger.sites[int(evidence.failed.argmax())]
-        reason = failure(site) or "the stream ended before it gave a sample to keep"
+        reason = failure(site) or f"the stream ended before it gave a sample to keep. {RUN_LONGER}"
         message = (
             f"the first {evidence.failed.sum()} points all failed, the centre of the box among "
             f"them, so the set-up is likely at fault. At {box.describe(site.x)}: {reason}"

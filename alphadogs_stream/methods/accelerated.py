@@ -153,7 +153,8 @@ class AcceleratedSearch:
         if request := self._aim(favourite):
             return request
         looks = sizes.looks(evidence) if self._can_grow() else []
-        return contest.best_pull(looks, pull) or self._more_of(best, pull) or self._look_anywhere()
+        request = contest.best_pull(looks, pull) or self._more_of(best, pull)
+        return request or self._visit(pull) or self._look_anywhere()
 
     def _aim(self, favourite: Floats) -> Request | None:
         """Towards a target, a stream that may show it is worth more than knowing the optimum."""

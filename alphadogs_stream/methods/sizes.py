@@ -36,7 +36,7 @@ def glance(evidence: Evidence) -> int:
     if known.sum() < evidence.points.shape[1] + 2:
         return look(evidence)
     gap = float(np.median(evidence.value[known]) - evidence.value[known].min())
-    noise = float(np.median((evidence.sigma * np.sqrt(evidence.kept))[known]))
+    noise = float(np.median(evidence.sigma[known] * np.sqrt(evidence.kept[known])))
     if 4 * noise >= gap * math.sqrt(look(evidence)):
         return look(evidence)
     return min(max(int((4 * noise / gap) ** 2), 2 * shortest(evidence)), look(evidence))

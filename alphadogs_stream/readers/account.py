@@ -1,9 +1,8 @@
 """What a reader left out or had to assume, so that the user can be told."""
 
-import logging
 from dataclasses import dataclass
 
-logger = logging.getLogger("alphadogs_stream")
+from alphadogs_stream.text import Notice
 
 
 @dataclass(frozen=True)
@@ -33,13 +32,11 @@ class Account:
     def sentences(self) -> list[str]:
         return [_sentence(reason, entry) for reason, entry in self.entries.items()]
 
-    def log(self, told: set[Reason]) -> None:
-        """Log what is not in `told`, and add it there."""
-        for reason, entry in self.entries.items():
-            if reason not in told:
-                told.add(reason)
-                level = logging.INFO if reason.routine else logging.WARNING
-                logger.log(level, "%s", _sentence(reason, entry))
+    def notices(self) -> list[Notice]:
+        return [
+            Notice(reason.text, _sentence(reason, entry), reason.routine)
+            for reason, entry in self.entries.items()
+        ]
 
 
 def _sentence(reason: Reason, entry: Entry) -> str:

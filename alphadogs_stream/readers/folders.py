@@ -30,6 +30,21 @@ def series_in(folder: Path) -> dict[str, list[Path]]:
     return {name: [path for *_, path in sorted(found[name])] for name in sorted(found)}
 
 
+def continuations(path: Path, *, in_time_folders: bool) -> list[Path]:
+    """A file, and those in which restarts of its solver have gone on."""
+    if in_time_folders and (start := _start_time(path.parent)) is not None:
+        series = series_in(path.parent.parent) if path.parent.parent.is_dir() else {}
+        found = [each for each in series.get(path.name, []) if _start_time(each.parent) is not None]
+        return [each for each in found if (_start_time(each.parent) or 0.0) >= start] or [path]
+    # SU2's history_00500.csv, and the md.part0002.log of GROMACS
+    numbered = re.compile(
+        rf"{re.escape(path.stem)}(?:_(\d{{5,}})|\.part(\d{{4}})){re.escape(path.suffix)}"
+    )
+    names = (each.name for each in path.parent.iterdir()) if path.parent.is_dir() else ()
+    later = {int(m[1] or m[2]): name for name in names if (m := numbered.fullmatch(name))}
+    return [path, *(path.with_name(later[number]) for number in sorted(later))]
+
+
 def _runs(folder: Path) -> list[Path]:
     inner = [path for path in folder.iterdir() if path.is_dir()]
     if runs := [path for path in inner if _start_time(path) is not None]:

@@ -23,6 +23,7 @@ class TableReader:
     def __init__(self, place: str, wanted: Wanted, account: Account) -> None:
         self.place, self.wanted, self._account, self.lines = place, wanted, account, Lines()
         self.table: Table | None = None  # the one that rows go into
+        self.tables: dict[Names, Table] = {}  # all so far
         self.lacking: Table | None = None  # the last one without a wanted column
         self.recent: deque[list[str]] = deque(maxlen=8)  # the last rows of the table
         self.time = -np.inf  # on the last row's clock
@@ -52,7 +53,7 @@ class TableReader:
             self._absent = Reason(f"there is no column {table.missing(self.wanted)!r} there")
         if table.chosen is None:
             self.lacking = table
-        self.table = table
+        self.table = self.tables[names] = table
         self.recent.clear()
         return table
 

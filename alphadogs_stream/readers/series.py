@@ -8,6 +8,8 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats, Timed
 from alphadogs_stream.readers.output import Output
+from alphadogs_stream.readers.outputs import Outputs
+from alphadogs_stream.readers.sources import Source
 from alphadogs_stream.readers.table import Column, Wanted
 from alphadogs_stream.validation import nearest
 
@@ -19,8 +21,8 @@ def read_series(path: str | os.PathLike[str], column: str | int | None = None) -
     that are left out are logged, with the reason.
     """
     series, output = read_column(Path(path), column)
-    if output:
-        output.account.log(set())
+    for notice in output.account.notices() if output else ():
+        notice.log()
     return series
 
 
@@ -31,17 +33,18 @@ def read_column(path: Path, column: Column | None) -> tuple[Floats, Output | Non
     column = None if column is None else as_column(column)
     if path.suffix.lower() == ".npy":
         return _npy_column(path, column), None
-    wanted = Wanted(None if column is None else (column,))
-    output = Output(path, wanted)
-    while output.read(final=True):
-        if column is None and output.table and len(output.table.numeric) > 1:
+    outputs = Outputs([Source(path)], Wanted(None if column is None else (column,)))
+    while outputs.read(final=True):
+        if column is None and (table := outputs.each[0].table) and len(table.numeric) > 1:
             break
-    if error := output.missing_column(final=True):
+    if error := outputs.missing_column(final=True):
         raise error
-    if output.table is None:
-        raise ValueError(" ".join([f"{path} has no rows of numbers.", *output.account.sentences()]))
-    if column is None and len(output.table.numeric) > 1:
-        raise ValueError(f"{path} has several columns: choose one of {output.table.describe()}")
+    if not outputs.each or (table := (output := outputs.each[0]).table) is None:
+        raise ValueError(
+            " ".join([f"{path} has no rows of numbers.", *outputs.account.sentences()])
+        )
+    if column is None and len(table.numeric) > 1:
+        raise ValueError(f"{path} has several columns: choose one of {table.describe()}")
     values, steps = output.timeline.take(output.timeline.available)
     series = np.ascontiguousarray(values[:, 0])
     if steps is None:

@@ -94,6 +94,9 @@ class Table:
             return self.label(self.clock.column)
         return f"{self.label(self.clock.column)}, with weights from {self.label(self.clock.time)}"
 
+    def has(self, column: Column) -> bool:
+        return not self.advice and bool(_positions(column, self.names, self.width))
+
     def missing(self, wanted: Wanted) -> Column:
         return next(c for c in wanted.columns or () if not _positions(c, self.names, self.width))
 

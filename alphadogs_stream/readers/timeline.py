@@ -56,7 +56,9 @@ class Timeline:
         self.taken = 0
         self.taken_until: float | None = None  # the time of the last row taken
         self._skip_until, self._skip_rows = -math.inf, 0
-        self._is_resumed = False
+        self.expects_repeats = False  # We have restarted the solver, or it rewrites its file.
+        self.new_starts = 0  # runs that went all the way back to the beginning
+        self._start = math.inf
         self._last: _Stretch | None = None  # the last row added
         self._names: tuple[str, str] | None = None  # of its clock, and of its time
         self._elapsed = math.nan  # its time, where the clock only counts steps
@@ -77,7 +79,7 @@ class Timeline:
     def skip(self, position: dict[str, Any]) -> None:
         self.taken, self.taken_until = int(position["rows"] or 0), position["time"]
         self._weights.restore(position)
-        self._is_resumed = True
+        self.expects_repeats = True
         # In format 1 a position is a time wherever there is one, and never a count of steps.
         self._by_time = position.get("by_time", True)
         if self.taken_until is None:
@@ -139,6 +141,17 @@ class Timeline:
         weights = np.concatenate([part.weights for part in parts])
         return values, None if (weights == 1).all() else weights
 
+    def times(self) -> Floats:
+        """Of the rows that can be taken. Without a clock, they are numbered from 1."""
+        times = np.concatenate([np.empty(0), *(part.times for part in self._waiting)])
+        numbers = self.taken + np.arange(1.0, len(times) + 1)
+        return np.where(np.isnan(times), numbers, times)[: self.available]
+
+    def peek(self) -> Floats:
+        """The values of the next row, which stays."""
+        self._check(row := self._waiting[0][:1])
+        return row.values
+
     def discard(self) -> None:
         self._waiting.clear()
         self._count = 0
@@ -174,12 +187,16 @@ class Timeline:
             if times[0] == before:
                 reason = _INNER if ties is Ties.INNER and not is_new_run else _REPEATED
             else:
-                reason = _RESTARTED if self._is_resumed else _OVERLAP if is_new_run else _GOES_BACK
+                reason = (
+                    _RESTARTED if self.expects_repeats else _OVERLAP if is_new_run else _GOES_BACK
+                )
             replaced = self._rewind(float(times[0]), reason)
             is_new_run |= times[0] < before
+            self.new_starts += bool(times[0] <= self._start < before)
             self._rises = 0 if is_new_run else self._rises
         else:
             replaced = None
+        self._start = min(self._start, float(times[0]))
         counts = np.diff(times, prepend=math.nan if is_new_run else before)
         steps = np.diff(elapsed, prepend=math.nan if is_new_run else self._elapsed)
         rows = replace(rows, times=times)

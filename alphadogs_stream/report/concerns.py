@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from alphadogs_stream.result import Point, Result
+from alphadogs_stream.space.box import Box
 from alphadogs_stream.text import printable
 
 _LISTED = 8
-_NEAR_A_BOUND = 0.005
 
 
 class Concern(NamedTuple):
@@ -22,7 +22,7 @@ def concerns(result: Result) -> list[Concern]:
     if restarts := sum(point.n_restarts for point in result.points):
         text = f"Streams with no snapshot were restarted as new runs: {restarts} in all."
         found.append(Concern(f"{text} Each paid a transient of its own."))
-    return found
+    return [*found, *map(Concern, result._detail.remarks)]
 
 
 def _of_the_answer(result: Result) -> list[Concern]:
@@ -33,11 +33,9 @@ def _of_the_answer(result: Result) -> list[Concern]:
         found.append(Concern("The best stream is still drifting: do not trust its value yet."))
     elif flag:
         found.append(Concern("The best stream is too short for an error bar."))
-    for (name, (low, high)), value in zip(result._detail.bounds.items(), result.x, strict=True):
-        for side, bound in (("lower", low), ("upper", high)):
-            if low < high and abs(value - bound) <= _NEAR_A_BOUND * (high - low):
-                text = f"The answer is on the {side} bound of {printable(name)}, {bound:g}."
-                found.append(Concern(f"{text} A better one may lie outside the box."))
+    for name, side, bound in Box.parse(result._detail.bounds).bounds_at(result.x):
+        text = f"The answer is on the {side} bound of {printable(name)}, {bound:g}."
+        found.append(Concern(f"{text} A better one may lie outside the box."))
     drifting = [p for p in result.points if p.flag == "not stationary" and p.fun < result.fun]
     if drifting := [point for point in drifting if not np.array_equal(point.x, result.x)]:
         details = tuple((result._place_of(p), f"{p.fun:.4g} so far") for p in drifting[:_LISTED])

@@ -20,13 +20,14 @@ def as_stream(given: Any, solver: ExternalSolver | None, name: str) -> Any:
     """A stream stays as it is. A path or an array is the output of a run that has finished."""
     if hasattr(given, "pull") or isinstance(given, Iterator | AsyncIterator):
         return given
-    if isinstance(given, str | os.PathLike):
-        path = Path(given).absolute()
-        if path.suffix.lower() == ".npy":
-            return _Finished(load_npy(path), name)
+    parts = given if isinstance(given, list) and given else [given]
+    if all(isinstance(part, str | os.PathLike) for part in parts):
+        paths = [Path(part).absolute() for part in parts]
+        if len(paths) == 1 and paths[0].suffix.lower() == ".npy":
+            return _Finished(load_npy(paths[0]), name)
         if solver is None:
-            return Followed(path, Wanted(), NO_VALUE)
-        return Followed(path, solver._recipe.wanted, solver._recipe.largest)
+            return Followed(paths, Wanted(), NO_VALUE)
+        return Followed(paths, solver._recipe.wanted, solver._recipe.largest)
     if isinstance(given, np.ndarray | list | Mapping) or is_pandas(given):
         return _Finished(given, name)
     raise TypeError(f"{name} must hold a stream, a path or an array of samples, not {given!r:.80}")

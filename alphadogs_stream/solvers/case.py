@@ -2,27 +2,33 @@
 
 import itertools
 import math
+import os
 import re
-from collections.abc import Mapping, Sequence
+import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import anyio
 
-from alphadogs_stream.readers.account import Reason
-from alphadogs_stream.readers.output import Output
-from alphadogs_stream.solvers import logs
+from alphadogs_stream.readers.outputs import Outputs
+from alphadogs_stream.readers.sources import Source
+from alphadogs_stream.solvers import logs, machine
+from alphadogs_stream.solvers.placeholders import Values, fill
 from alphadogs_stream.solvers.processes import Program, wait_until_vacant
 from alphadogs_stream.solvers.recipe import Recipe, Words
-from alphadogs_stream.solvers.template import Template, fill
+from alphadogs_stream.solvers.template import Template
+from alphadogs_stream.streams.faults import DesignFailure, MachineFault, fault_of
 from alphadogs_stream.streams.threads import in_thread
 
+_EXTRACTED = "extracted.txt"
 
-class SolverError(RuntimeError):
+
+class SolverError(DesignFailure):
     """A solver failed. The message ends with the last lines of its logs."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Plan:
     """What all points of a study share."""
 
@@ -30,14 +36,16 @@ class Plan:
     template: Template | None
     root: Path
     stall_seconds: float
-    told: set[Reason] = field(default_factory=set)  # what the log has said about the output
+    defaults: dict[str, str] = field(default_factory=dict)  # for the environment
+    has_worked: bool = False  # Some solver of the study has written rows.
 
 
 class Case:
-    def __init__(self, plan: Plan, values: Mapping[str, str], label: str) -> None:
+    def __init__(self, plan: Plan, values: Values, label: str) -> None:
         self._plan, self._recipe, self._values = plan, plan.recipe, values
         self.folder = plan.root / re.sub(r"[^\w.+-]", "_", label)[:180]
-        self._logs: tuple[Path, ...] = ()
+        self._logs: dict[Path, int] = {}  # where the latest program's part of each begins
+        self.extract_failure = ""  # of the latest try
 
     async def create(self) -> None:
         """Make the folder and run the set-up. A folder that exists is never written over."""
@@ -49,10 +57,19 @@ class Case:
                 break
             except FileExistsError:
                 self.folder = self._plan.root / f"{name}_{attempt}"
-        if template := self._plan.template:
-            await in_thread(lambda: template.copy_to(self.folder, self._values))
-        for number, command in enumerate(self._recipe.setup, 1):
-            await self._set_up(command, self.folder / f"setup.{number}.log")
+        try:
+            if template := self._plan.template:
+                await in_thread(lambda: template.copy_to(self.folder, self._values))
+            for number, command in enumerate(self._recipe.setup, 1):
+                log = self.folder / f"setup.{number}.log"
+                self._note_logs(log)
+                program = await self._run("the set-up", command, (log, log))
+                if program.status or machine.disk_is_full(self.folder):
+                    raise self.failure(f"the set-up failed: {program.describe_end()}", program)
+        except (OSError, MachineFault) as error:
+            if fault_of(error):  # The next try takes its place.
+                shutil.rmtree(self.folder, ignore_errors=True)
+            raise
 
     async def reenter(self, name: str) -> bool:
         """Take up an earlier folder, and say whether it is still there."""
@@ -60,70 +77,115 @@ class Case:
         if not self.folder.is_dir():
             return False
         await wait_until_vacant(self.folder)
-        self._drop_unfinished_line()
+        for source in self.sources() if self._recipe.output else ():
+            if source.files and not source.path.is_dir():
+                _drop_unfinished_line(source.files()[-1])
         return True
 
-    def open_output(self) -> Output:
-        source = self._recipe.output
-        place = self._printed if source is None else self.folder / fill(source, self._values)
-        return Output(place, self._recipe.wanted, self._recipe.largest)
+    def sources(self) -> list[Source]:
+        paths = [self.folder / fill(name, self._values) for name in self._recipe.output]
+        if paths:
+            return [Source.continued(path, in_time_folders=True) for path in paths]
+        if self._recipe.extract:
+            return [Source(self.folder / _EXTRACTED)]
+        return [Source(self.folder / "stdout.1.log", self._printed)]
+
+    def open_output(self) -> Outputs:
+        return Outputs(self.sources(), self._recipe.wanted, self._recipe.largest)
 
     def start(self, command: Words, steps: int | None = None) -> Program:
         recipe = self._recipe
         # A file for each start: a killed program may have left the last one in mid-line.
-        number = len(self._printed()) + 1 if recipe.output is None else 1
-        self._logs = (self.folder / f"stdout.{number}.log", self.folder / "stderr.log")
+        number = len(self._printed()) + 1 if recipe.prints_rows else 1
+        out, errors = self.folder / f"stdout.{number}.log", self.folder / "stderr.log"
+        self._note_logs(out, errors)
         return Program(
             self.fill(command, steps),
             self.folder,
-            (self._logs[0], self._logs[1]),
+            (out, errors),
             self._environment(),
-            prompt_output=recipe.output is None,
+            prompt_output=recipe.prints_rows,
             driven=recipe.driven,
             stop_signal=recipe.stop_signal,
         )
 
+    async def extract(self) -> None:
+        """Turn the solver's output into text. It may be too early for that to work."""
+        log, names = self.folder / "extract.log", self._recipe.wanted.columns or ()
+        out = log if self._recipe.output else self.folder / _EXTRACTED
+        for step in self._recipe.extract:
+            for path in (log, out):
+                path.unlink(missing_ok=True)
+            lines = list(map(str, names)) if step.input is None else self.fill(step.input)
+            program = await self._run("extract", step.command, (out, log), lines)
+            if program.status:
+                (self.folder / _EXTRACTED).unlink(missing_ok=True)
+                self.extract_failure = f"extract failed: {program.describe_end()}"
+                return
+        self.extract_failure = ""
+
     def fill(self, words: Sequence[str], steps: int | None = None) -> list[str]:
-        return [fill(word, {**self._values, "steps": str(steps)}) for word in words]
+        return [fill(word, {**self._values, "steps": steps or 0}) for word in words]
 
     def trim_logs(self) -> None:
-        for log in self._logs[self._recipe.output is None :]:  # Printed rows are data.
+        for log in list(self._logs)[self._recipe.prints_rows :]:  # Printed rows are data.
             logs.trim(log)
 
     def explain(self, what: str) -> str:
-        return f"{what} (in {self.folder})" + logs.last_lines(*self._logs)
+        text = f"{what} (in {self.folder})" + logs.last_lines(*self._logs)
+        if self.extract_failure:
+            text += (
+                f"\nThe last {self.extract_failure}{logs.last_lines(self.folder / 'extract.log')}"
+            )
+        return text
+
+    def failure(
+        self, what: str, program: Program | None, kind: type[DesignFailure] = SolverError
+    ) -> RuntimeError:
+        """The error to raise: of that kind, unless the machine is to blame."""
+        last_words = "\n".join(logs.since(log, start) for log, start in self._logs.items())
+        fault = machine.fault(self.folder, program.ended_by if program else None, last_words)
+        return MachineFault(fault, self.explain(what)) if fault else kind(self.explain(what))
+
+    def _note_logs(self, *paths: Path) -> None:
+        self._logs = {path: path.stat().st_size if path.exists() else 0 for path in paths}
 
     def _environment(self) -> dict[str, str]:
-        return {name: fill(value, self._values) for name, value in self._recipe.env.items()}
+        defaults = {k: v for k, v in self._plan.defaults.items() if k not in os.environ}
+        return defaults | {k: fill(v, self._values) for k, v in self._recipe.env.items()}
 
     def _printed(self) -> list[Path]:
         names = (self.folder / f"stdout.{number}.log" for number in itertools.count(1))
         return list(itertools.takewhile(Path.exists, names))
 
-    def _drop_unfinished_line(self) -> None:
-        """A solver that appends would continue the half of a row that its killed run left."""
-        path = self.folder / fill(self._recipe.output or ".", self._values)
-        if path.is_file():
-            with path.open("r+b") as file:
-                start = file.seek(max(0, path.stat().st_size - 2**20))
-                end = file.read()
-                if b"\0" not in end:  # UTF-16 is left alone.
-                    file.truncate(start + end.rfind(b"\n") + 1)
-
-    async def _set_up(self, command: Words, log: Path) -> None:
-        self._logs = (log,)
-        program = Program(self.fill(command), self.folder, (log, log), self._environment())
+    async def _run(
+        self, what: str, command: Words, paths: tuple[Path, Path], lines: list[str] | None = None
+    ) -> Program:
+        """Run a program to its end. One that gets `lines` may run beside the solver."""
+        environment = self._environment()
+        if lines is not None:  # GROMACS keeps each file that it replaces, and fails at the 100th.
+            environment = {"GMX_MAXBACKUP": "-1"} | environment
+        program = Program(self.fill(command), self.folder, paths, environment, given=lines)
         size, deadline = -1, math.inf
         try:
             while program.status is None:
-                logs.trim(log)
-                if size != (size := log.stat().st_size):
+                logs.trim(paths[1])
+                if size != (size := sum(path.stat().st_size for path in paths)):
                     deadline = anyio.current_time() + self._plan.stall_seconds
                 if anyio.current_time() > deadline:
                     silence = f"printed nothing for {self._plan.stall_seconds:g} seconds"
-                    raise SolverError(self.explain(f"the set-up stalled: {program.name} {silence}"))
+                    raise self.failure(f"{what} stalled: {program.name} {silence}", None)
                 await anyio.sleep(0.01)
         finally:
             await program.close()
-        if program.status:
-            raise SolverError(self.explain(f"the set-up failed: {program.describe_end()}"))
+        return program
+
+
+def _drop_unfinished_line(path: Path) -> None:
+    """A solver that appends would continue the half of a row that its killed run left."""
+    if path.is_file():
+        with path.open("r+b") as file:
+            start = file.seek(max(0, path.stat().st_size - 2**20))
+            end = file.read()
+            if b"\0" not in end:  # UTF-16 is left alone.
+                file.truncate(start + end.rfind(b"\n") + 1)

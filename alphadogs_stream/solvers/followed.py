@@ -10,8 +10,8 @@ import anyio
 import anyio.lowlevel
 import psutil
 
-from alphadogs_stream.readers.account import Reason
-from alphadogs_stream.readers.output import Output
+from alphadogs_stream.readers.outputs import Outputs
+from alphadogs_stream.readers.sources import Source
 from alphadogs_stream.readers.table import UnknownColumn, Wanted
 from alphadogs_stream.solvers import rows
 from alphadogs_stream.solvers.processes import Family, Supervised
@@ -27,7 +27,7 @@ _HAND_IN_SECONDS = 0.4
 class Followed:
     def __init__(
         self,
-        path: Path,
+        paths: list[Path],
         wanted: Wanted,
         largest: float,
         running: bool = False,
@@ -38,13 +38,20 @@ class Followed:
             raise ValueError("pause needs the pid of the solver")
         self._process = None if pid is None else _find(whole_number("pid", pid), pause=pause)
         self._running = running and (pid is None or self._process is not None)
-        if not (path.exists() or self._process):
-            raise FileNotFoundError(f"there is no output to adopt at {path}")
-        self._path, self._wanted, self._output = path, wanted, Output(path, wanted, largest)
+        for path in paths:
+            if not (path.exists() or self._process):
+                raise FileNotFoundError(f"there is no output to adopt at {path}")
+        # Outside OpenFOAM's folder, the numbered folders beside a file may hold other runs.
+        sources = [
+            Source.continued(path, in_time_folders="postProcessing" in path.parts)
+            if running
+            else Source(path)
+            for path in paths
+        ]
+        self._place, self._output = " or ".join(map(str, paths)), Outputs(sources, wanted, largest)
         self._family = Family(self._process, with_head=True) if pause and self._process else None
         self._guard: Supervised | None = None
         self._caught_up = False
-        self._told: set[Reason] = set()
 
     async def pull(self, n: int) -> Rows | None:
         """First all rows that were there before, outside the budget; then `n` at a time."""
@@ -53,42 +60,41 @@ class Followed:
         except UnknownColumn as error:
             raise StreamMistake(ValueError, f"cannot be read: {error}") from None
         finally:
-            self._output.account.log(self._told)
             if self._family and self._guard:
                 self._family.pause()
 
     async def _pull(self, n: int) -> Rows | None:
-        output, timeline = self._output, self._output.timeline
+        output = self._output
         if self._family and not self._guard:
             await self._post_guard()
         if not self._caught_up:
             await in_thread(lambda: output.read_all(final=not self._running))
             self._caught_up = True
-            if timeline.available:
-                return rows.take(output, self._wanted, timeline.available, free=True)
+            if output.available:
+                return rows.take(output, output.available, free=True)
         started = grown = time.monotonic()
-        while timeline.available < n:
+        while output.available < n:
             await anyio.lowlevel.checkpoint()
             ended = self._has_ended(time.monotonic() - grown)
             if output.read(final=ended):
                 grown = time.monotonic()
             elif error := output.missing_column(final=ended):
                 raise error
-            elif ended or (timeline.available and time.monotonic() - started > _HAND_IN_SECONDS):
+            elif ended or (output.available and time.monotonic() - started > _HAND_IN_SECONDS):
                 break
             else:
                 if self._family:
                     self._family.resume()
                 await anyio.sleep(0.02)
-        if not output.rows_seen and not timeline.taken:
-            raise ValueError(f"{self._path} has no rows of numbers")
-        return rows.take(output, self._wanted, n) if timeline.available else None
+        if not output.rows_seen and not output.taken:
+            raise ValueError(f"{self._place} has no rows of numbers")
+        return rows.take(output, n) if output.available else None
 
     def snapshot(self) -> dict[str, Any]:
-        return {"position": self._output.timeline.position()}
+        return {"position": self._output.position()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._output.timeline.skip(state["position"])
+        self._output.skip(state["position"])
 
     async def aclose(self) -> None:
         if self._family and self._guard:

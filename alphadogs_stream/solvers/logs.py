@@ -22,6 +22,13 @@ def last_lines(*logs: Path) -> str:
     return text
 
 
+def since(log: Path, start: int) -> str:
+    """The end of what was written from byte `start` on."""
+    size = log.stat().st_size if log.exists() else 0
+    new = _tail(log, min(size - start if size >= start else size, 2**13)).decode(errors="replace")
+    return "\n".join([line for line in new.splitlines() if line.strip()][-3 * _LINES :])
+
+
 def trim(log: Path) -> None:
     """Cut a flooded log back to its end. The solver appends, so it goes on from there."""
     with contextlib.suppress(FileNotFoundError):

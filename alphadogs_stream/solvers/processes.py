@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,7 @@ class Family:
     def __init__(self, head: psutil.Process, *, with_head: bool) -> None:
         self._head, self._with_head = head, with_head
         self._paused: list[psutil.Process] = []
+        self._seen: list[psutil.Process] = []  # at the last pause
 
     def members(self) -> list[psutil.Process]:
         try:
@@ -53,11 +55,18 @@ class Family:
                 with contextlib.suppress(psutil.Error):
                     process.suspend()
             self._paused += new
+            self._seen = list(self._paused)
 
     def resume(self) -> None:
         while self._paused:  # Children first: a parent may not like to find them stopped.
             with contextlib.suppress(psutil.Error):
                 self._paused.pop().resume()
+
+    def kill(self) -> None:
+        """Also the members that have lost their head. psutil refuses a pid that was reused."""
+        for process in {*self.members(), *self._seen}:
+            with contextlib.suppress(psutil.Error):
+                process.kill()
 
     def cpu_seconds(self) -> float:
         total = 0.0
@@ -107,8 +116,12 @@ class Program(Supervised):
         prompt_output: bool = False,
         driven: bool = False,
         stop_signal: int = 0,
+        given: Sequence[str] | None = None,
     ) -> None:
-        """With `prompt_output` it prints to a terminal, where no runtime holds lines back."""
+        """With `prompt_output` it prints to a terminal, where no runtime holds lines back.
+
+        One that is `given` all its input at once is a helper, which does not occupy the folder.
+        """
         self.name, self._logs, self._terminal = command[0], logs, None
         self._unsent = b""
         patience = 45 if stop_signal else 3 if driven else 0
@@ -125,12 +138,17 @@ class Program(Supervised):
                 ours.callback(os.close, target)
                 tty.setraw(target)
                 os.set_blocking(self._terminal, False)
+            source: Any = subprocess.PIPE if driven else subprocess.DEVNULL
+            if given is not None:
+                source = ours.enter_context(tempfile.TemporaryFile())
+                source.write("".join(f"{line}\n" for line in given).encode())
+                source.seek(0)
             super().__init__(
                 "run",
-                [folder / _LOCK, stop_signal, patience, *command],
+                [folder / _LOCK if given is None else "", stop_signal, patience, *command],
                 cwd=folder,
                 env={**os.environ, "PWD": str(folder), "TERM": "dumb", **environment},
-                stdin=subprocess.PIPE if driven else subprocess.DEVNULL,
+                stdin=source,
                 stdout=target,
                 stderr=errors,
             )
@@ -143,11 +161,16 @@ class Program(Supervised):
     def status(self) -> int | None:
         return self.process.poll()
 
-    def describe_end(self) -> str:
+    @property
+    def ended_by(self) -> signal.Signals | None:
         status = self.status or 0
-        if status < 0 or status - 128 in set(signal.Signals):
-            return f"{self.name} was ended by {signal.Signals(abs(status) % 128).name}"
-        return f"{self.name} exited with status {status}"
+        number = -status if status < 0 else status - 128
+        return signal.Signals(number) if number in set(signal.Signals) else None
+
+    def describe_end(self) -> str:
+        if self.ended_by:
+            return f"{self.name} was ended by {self.ended_by.name}"
+        return f"{self.name} exited with status {self.status or 0}"
 
     def send(self, lines: Sequence[str]) -> None:
         self._unsent += "".join(f"{line}\n" for line in lines).encode()
@@ -184,10 +207,13 @@ class Program(Supervised):
         try:
             with anyio.CancelScope(shield=True):
                 while self.status is None:  # It may have more to print before it can end.
-                    await self.idle(0.005)
-            while self.exchange():
-                pass
+                    with contextlib.suppress(OSError):  # The disk may be full.
+                        await self.idle(0.005)
+            with contextlib.suppress(OSError):
+                while self.exchange():
+                    pass
         finally:
+            self.family.kill()  # Any that are left have outlived a supervisor that was killed.
             if self._terminal is not None:
                 os.close(self._terminal)
                 self._terminal = None

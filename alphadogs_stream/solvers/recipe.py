@@ -2,16 +2,21 @@
 
 import os
 import signal
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from alphadogs_stream.readers.series import as_column
 from alphadogs_stream.readers.table import Wanted
-from alphadogs_stream.validation import nearest, positive_number, whole_number
+from alphadogs_stream.validation import flag, nearest, positive_number, whole_number
 
 Words = tuple[str, ...]
+
+
+class Extraction(NamedTuple):
+    command: Words
+    input: Words | None  # None for the names of the wanted columns
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,10 @@ class Recipe:
     command: Words
     template: Path | None
     setup: tuple[Words, ...]
-    output: str | None
+    raw: Words
+    derived: dict[str, Callable[[Mapping[str, Any]], float | str]]
+    output: Words
+    extract: tuple[Extraction, ...]
     wanted: Wanted
     start: Words
     advance: Words
@@ -37,6 +45,15 @@ class Recipe:
     def driven(self) -> bool:
         return bool(self.advance)
 
+    @property
+    def prints_rows(self) -> bool:
+        return not (self.output or self.extract)
+
+    def describe_output(self) -> str:
+        if self.output:
+            return " or ".join(map(repr, self.output))
+        return "what extract prints" if self.extract else "its standard output"
+
 
 def check(base: Path, given: Mapping[str, Any]) -> Recipe:
     def path(name: str) -> Path | None:
@@ -50,14 +67,20 @@ def check(base: Path, given: Mapping[str, Any]) -> Recipe:
         setup=tuple(
             _command(f"setup[{i}]", each) for i, each in enumerate(_list("setup", given["setup"]))
         ),
-        output=None if given["output"] is None else _text("output", given["output"]),
+        raw=_texts("raw", given["raw"]),
+        derived=_derived(given["derived"]),
+        output=() if given["output"] is None else _texts("output", given["output"]),
+        extract=tuple(
+            _extraction(f"extract[{i}]", each)
+            for i, each in enumerate(_list("extract", given["extract"]))
+        ),
         wanted=Wanted(
             None if columns is None else tuple(map(as_column, _list("columns", columns))) or None,
             None if header is None else _words("header", header),
         ),
         start=_lines("start", given["start"]),
         advance=_lines("advance", given["advance"]),
-        segments=_flag("segments", given["segments"]),
+        segments=flag("segments", given["segments"]),
         steps_per_row=whole_number("steps_per_row", given["steps_per_row"]),
         restart=restart
         if restart is None or isinstance(restart, bool)
@@ -66,14 +89,17 @@ def check(base: Path, given: Mapping[str, Any]) -> Recipe:
         env=_environment(given["env"]),
         workdir=path("workdir"),
         largest=positive_number("largest", given["largest"]),
-        allow_zeros=_flag("allow_zeros", given["allow_zeros"]),
+        allow_zeros=flag("allow_zeros", given["allow_zeros"]),
     )
     if recipe.template is not None and not recipe.template.is_dir():
         raise ValueError(f"template must be a folder, and there is none at {recipe.template}")
-    if recipe.output is not None and (
-        Path(recipe.output).is_absolute() or ".." in Path(recipe.output).parts
-    ):
-        raise ValueError(f"output must lie in each point's own folder, not at {recipe.output!r}")
+    for output in recipe.output:
+        if Path(output).is_absolute() or ".." in Path(output).parts:
+            raise ValueError(f"output must lie in each point's own folder, not at {output!r}")
+    if given["output"] is not None and not recipe.output:
+        raise ValueError("output is an empty list: name a file, or leave it out")
+    if len(recipe.output) > 1 and recipe.wanted.header:
+        raise ValueError("header names the columns of one output, but there are several")
     if recipe.start and not recipe.advance:
         raise ValueError("start needs advance: the lines that make the solver take more steps")
     if recipe.segments and (recipe.advance or recipe.restart is False):
@@ -93,6 +119,29 @@ def _text(name: str, value: Any) -> str:
     if "\0" in (text := str(os.fspath(value))):
         raise ValueError(f"{name} holds a zero byte")
     return text
+
+
+def _texts(name: str, value: Any) -> Words:
+    """One, or a list."""
+    if not isinstance(value, list | tuple):
+        return (_text(name, value),)
+    return tuple(dict.fromkeys(_text(f"{name}[{i}]", each) for i, each in enumerate(value)))
+
+
+def _extraction(name: str, value: Any) -> Extraction:
+    if not isinstance(value, Mapping):
+        return Extraction(_command(name, value), None)
+    if set(value) != {"command", "input"}:
+        raise ValueError(f"{name} must be a command, or have a command and an input: {list(value)}")
+    return Extraction(
+        _command(f"{name}.command", value["command"]), _lines(f"{name}.input", value["input"])
+    )
+
+
+def _derived(value: Any) -> dict[str, Callable[[Mapping[str, Any]], float | str]]:
+    if not isinstance(value or {}, Mapping) or not all(map(callable, (value or {}).values())):
+        raise TypeError(f"derived must map names to functions of the parameters, not {value!r:.80}")
+    return {_text("a name in derived", key): each for key, each in (value or {}).items()}
 
 
 def _words(name: str, value: Any) -> Words:
@@ -116,12 +165,6 @@ def _command(name: str, value: Any) -> Words:
 
 def _lines(name: str, value: Any) -> Words:
     return (value,) if isinstance(value, str) else _words(name, value)
-
-
-def _flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise TypeError(f"{name} must be true or false, not {value!r}")
-    return value
 
 
 def _signal(value: Any) -> int:

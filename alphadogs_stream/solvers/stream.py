@@ -6,12 +6,15 @@ from typing import Any
 import anyio
 import anyio.lowlevel
 
-from alphadogs_stream.readers.output import Output
+from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.table import UnknownColumn
-from alphadogs_stream.solvers import rows
-from alphadogs_stream.solvers.case import Case, Plan, SolverError
+from alphadogs_stream.solvers import machine, rows
+from alphadogs_stream.solvers.case import Case, Plan
 from alphadogs_stream.solvers.processes import Program
+from alphadogs_stream.solvers.silence import Silence
+from alphadogs_stream.streams.faults import BadOutput, Fault, MachineFault
 from alphadogs_stream.streams.items import Paced, RestartFailed, Rows, StreamMistake
+from alphadogs_stream.text import Notice
 
 logger = logging.getLogger("alphadogs_stream")
 
@@ -20,233 +23,283 @@ _HAND_IN_SECONDS = 2.0
 _WARN_SECONDS = 20.0
 # Output that begins with so many rows of nothing but zeros is taken for a mistake in the case.
 _ZERO_ROWS = 200
+# The solver runs this many times as long as `extract` takes, before that is run again.
+_RUN_PER_EXTRACT = 4.0
 _WHY_SILENT = "It may write its rows elsewhere than `output` says, or buffer them: flush each line"
+HOW_TO_RESTART = (
+    "Make it go on from its latest restart point (in OpenFOAM, `startFrom latestTime;`), and write "
+    "those often enough or on `stop_signal`. If it has none, set `restart = false`"
+)
 
 
 class SolverStream(Paced):
     def __init__(self, plan: Plan, case: Case) -> None:
-        self._plan, self._recipe, self._case = plan, plan.recipe, case
-        self.output: Output | None = None
-        self._program: Program | None = None
+        self._plan, self.recipe, self.case = plan, plan.recipe, case
+        self.output: Outputs | None = None
+        self.program: Program | None = None
         self._saved: dict[str, Any] | None = None
         self._started_before = self._unproven_restart = False
         self._ordered = 0  # rows that a driven solver has been asked for and has not written
         self._seen = 0  # the rows read when it was asked
         self._cpu_seconds = -1.0
-        self._silence: _Silence | None = None
+        self._silence: Silence | None = None
+        self._new_starts: int | None = None  # in the output, before we restarted the solver
+        self._extract_after = 0.0
+        self._fault: MachineFault | None = None  # It waits until the rows before it are handed in.
+
+    @property
+    def began_again(self) -> bool:
+        """Whether the restarted solver has gone back to its very beginning."""
+        # What is extracted may be read from its start each time.
+        before = None if self.recipe.extract else self._new_starts
+        return self.output is not None and before is not None and self.output.new_starts > before
 
     async def pull(self, n: int) -> Rows | None:
         try:
             output = self.output or await self._open()
-            await (self._run_segment if self._recipe.segments else self._run_until)(output, n)
-            if not output.timeline.available:
+            await self._advance(output, n)
+            if not output.available:
                 return None
             self._refuse_zeros(output)
-            output.account.log(self._plan.told)
+            self._plan.has_worked = True
             # A segment's rows all go at once: they have been paid for, and may be overwritten.
-            count = output.timeline.available if self._recipe.segments else n
-            return rows.take(output, self._recipe.wanted, count)
+            return rows.take(
+                output, output.available if self.recipe.segments else n, *self._notices()
+            )
         except UnknownColumn as error:
             raise StreamMistake(ValueError, f"cannot be read: {error}") from None
         except ValueError as error:
-            raise SolverError(self._case.explain(str(error))) from None
+            raise self.case.failure(str(error), None, BadOutput) from None
 
     def snapshot(self) -> dict[str, Any] | None:
         """The state is in the folder, so this is only our place in the output."""
         assert self.output is not None
-        recipe, position = self._recipe, self.output.timeline.position()
+        recipe = self.recipe
         may_restart = not recipe.driven if recipe.restart is None else bool(recipe.restart)
-        # Without a time column, rows that a restart repeats could not be told from new ones.
-        if recipe.segments or (may_restart and position["time"] is not None):
-            return {"folder": self._case.folder.name, "position": position}
+        # Without a clock, rows that a restart repeats could not be told from new ones.
+        if recipe.segments or (may_restart and self.output.is_timed):
+            return {"folder": self.case.folder.name, "position": self.output.position()}
         return None
 
     def restore(self, state: dict[str, Any]) -> None:
         self._saved = state
 
     async def aclose(self) -> None:
-        program, self._program = self._program, None
+        program, self.program = self.program, None
         if program is None:
             return
         if program.status is None and self._silence and self._silence.seconds() > 1:
             self._warn_of_silence(program, self._silence)
+        if machine.disk_is_full(self.case.folder):  # Half a restart point would hide the last one.
+            program.family.kill()
         await program.close()
 
-    def _warn_of_silence(self, program: Program, silence: "_Silence") -> None:
-        """Once, and only about a solver that has never written a row."""
-        if self.output and not self.output.progress and not silence.reported:
+    async def _advance(self, output: Outputs, n: int) -> None:
+        if self._fault is None:
+            try:
+                await (self._run_segment if self.recipe.segments else self._run_until)(output, n)
+            except MachineFault as fault:
+                self._fault = fault
+        is_whole = output.is_timed or not self.recipe.segments
+        if self._fault and not (
+            output.available and is_whole and self._fault.fault is not Fault.DISK
+        ):
+            raise self._fault
+
+    def _notices(self) -> list[Notice]:
+        if not self.began_again:
+            return []
+        what = f"A restarted solver began again from its start, in {self.case.folder.name}"
+        text = f"{what}, and simulated its old rows a second time. {HOW_TO_RESTART}."
+        return [Notice("restart from the start", text, lasting=True)]
+
+    def _warn_of_silence(self, program: Program, silence: Silence) -> None:
+        """Once, and only while no solver of the study has written a row."""
+        if self.output and not (self.output.progress or self._plan.has_worked or silence.reported):
             silence.reported = True
             what = f"{program.name} has written no row in {silence.seconds():.0f} seconds"
-            logger.warning("%s", self._case.explain(f"{what}. {_WHY_SILENT}"))
+            logger.warning("%s", self.case.explain(f"{what}. {_WHY_SILENT}"))
 
-    async def _open(self) -> Output:
+    async def _open(self) -> Outputs:
         if self._saved is None:
-            await self._case.create()
-        elif self._recipe.restart is False or not await self._case.reenter(self._saved["folder"]):
-            raise RestartFailed(f"{self._case.folder} is gone, or restart is turned off")
-        output = self.output = self._case.open_output()
+            await self.case.create()
+        elif self.recipe.restart is False or not await self.case.reenter(self._saved["folder"]):
+            raise RestartFailed(f"{self.case.folder} is gone, or restart is turned off")
+        output = self.output = self.case.open_output()
         if self._saved is not None:
             self._started_before = self._unproven_restart = True
             position = self._saved["position"]
-            output.timeline.skip(
-                position if position["time"] is not None else {**position, "rows": 0}
-            )
+            output.skip(position if position["time"] is not None else {**position, "rows": 0})
+            await self.case.extract()
             while output.read():
                 await anyio.lowlevel.checkpoint()
                 if position["time"] is None:  # These were counted, or their segment was cut off.
-                    output.timeline.discard()
-        elif self._recipe.output is not None and output.read():
+                    output.discard()
+            self._new_starts = output.new_starts
+        elif self.recipe.output and output.read():
             output.read_all(final=True)
-            if output.timeline.available:
+            if output.available:
                 raise StreamMistake(
                     ValueError,
-                    f"has rows in {self._recipe.output!r} before its solver has run: remove "
-                    "old output from the template",
+                    f"has rows in {self.recipe.describe_output()} before its solver has run: "
+                    "remove old output from the template",
                 )
         return output
 
     def _start(self, steps: int | None = None) -> Program:
-        recipe, command, lines = self._recipe, self._recipe.command, self._recipe.start
+        recipe, command, lines = self.recipe, self.recipe.command, self.recipe.start
         if self._started_before and isinstance(recipe.restart, tuple):
             command, lines = (command, recipe.restart) if recipe.driven else (recipe.restart, lines)
         self._started_before = True
-        program = self._program = self._case.start(command, steps)
-        program.send(self._case.fill(lines))
+        program = self.program = self.case.start(command, steps)
+        program.send(self.case.fill(lines))
         return program
 
-    async def _run_until(self, output: Output, n: int) -> None:
+    async def _run_until(self, output: Outputs, n: int) -> None:
         """Continue the solver until `n` rows wait, or some do and it is time to hand them in."""
-        timeline, watch = output.timeline, _Silence(self._plan.stall_seconds)
+        watch = Silence(self._plan.stall_seconds)
         hand_in = anyio.current_time() + _HAND_IN_SECONDS * self.stretch
         try:
-            while timeline.available < n or self._only_zeros(output):
+            while output.available < n or self._only_zeros(output):
                 await anyio.lowlevel.checkpoint()
                 if self._read(output, watch):
                     continue
-                overdue = timeline.available and anyio.current_time() > hand_in
+                overdue = output.available and anyio.current_time() > hand_in
                 if overdue and not self._only_zeros(output):
                     break
-                program = self._program or self._start()
+                self._check_disk()
+                program = self.program or self._start()
                 if program.status is not None:
-                    return self._check_end(output, program)
+                    return await self._check_end(output, program)
                 program.family.resume()
-                self._order(program, max(n - timeline.available, 1), watch)
+                self._order(program, max(n - output.available, 1), watch)
                 await self._wait(program, watch)
+                await self._extract_if_due(program)
         finally:
-            if self._program is not None and self._program.status is None:
-                self._program.family.pause()
-        if self._program is not None and self._program.status:
-            self._check_end(output, self._program)
+            if self.program is not None and self.program.status is None:
+                self.program.family.pause()
+        if self.program is not None and self.program.status:
+            await self._check_end(output, self.program)
 
-    async def _run_segment(self, output: Output, n: int) -> None:
-        while not output.timeline.available or self._only_zeros(output):
-            before, watch = output.timeline.available, _Silence(self._plan.stall_seconds)
-            program = self._start(n * self._recipe.steps_per_row)
+    async def _run_segment(self, output: Outputs, n: int) -> None:
+        while not output.available or self._only_zeros(output):
+            self._check_disk()
+            before, watch = self._reach(output), Silence(self._plan.stall_seconds)
+            program = self._start(n * self.recipe.steps_per_row)
             while program.status is None:
-                # Without a time column, a file that is being overwritten is read only when whole.
-                if not (output.table and output.table.clock is None and self._recipe.output):
+                # Without a clock, a file that is being overwritten is read only when whole.
+                if output.is_timed or self.recipe.prints_rows:
                     self._read(output, watch)
                 await self._wait(program, watch)
+                self._check_disk()
             await self.aclose()
-            self._check_end(output, program)
-            if output.timeline.available == before:
+            await self._check_end(output, program, before)
+            if self._reach(output) == before:
                 what = "ran again and got no further: a segment must go on from its restart files"
-                logger.warning("%s", self._case.explain(f"{program.name} {what}"))
+                logger.warning("%s", self.case.explain(f"{program.name} {what}"))
                 return
 
-    def _read(self, output: Output, watch: "_Silence") -> bool:
-        seen, available = output.progress, output.timeline.available
+    def _reach(self, output: Outputs) -> int:
+        """The rows that wait in all files. One file may need several segments for a row."""
+        return sum(each.timeline.available for each in output.each)
+
+    async def _extract_if_due(self, program: Program) -> None:
+        if self.recipe.extract and (start := anyio.current_time()) > self._extract_after:
+            program.family.pause()  # So its files hold still.
+            await self.case.extract()
+            now = anyio.current_time()
+            self._extract_after = now + _RUN_PER_EXTRACT * (now - start)
+
+    def _read(self, output: Outputs, watch: Silence) -> bool:
+        seen, available = output.progress, output.available
         progressed = output.read()
         if error := output.missing_column(final=False):
             raise error
         if output.progress > seen:
             watch.heard()
-            self._ordered = max(0, self._ordered - max(output.timeline.available - available, 0))
-        if output.timeline.available > available:
+            self._ordered = max(0, self._ordered - max(output.available - available, 0))
+        if output.available > available:
             self._unproven_restart = False
         # Text without end must not hide that no rows come.
         return progressed and not watch.too_long()
 
-    def _order(self, program: Program, missing: int, watch: "_Silence") -> None:
+    def _order(self, program: Program, missing: int, watch: Silence) -> None:
         """Ask a driven solver for the rows that are not on their way."""
-        if not self._recipe.driven:
+        if not (self.recipe.driven and self.output):
             return
+        seen = sum(each.progress for each in self.output.each)
         if self._ordered and watch.due_for_check():
             # If it sits idle, the last order gave fewer rows than expected.
             before, self._cpu_seconds = self._cpu_seconds, program.family.cpu_seconds()
-            if before == self._cpu_seconds and self.output and self.output.rows_seen > self._seen:
+            may_lag = len(self.output.sources) > 1 and not self.output.each
+            if before == self._cpu_seconds and (seen > self._seen or may_lag):
                 self._ordered = 0
         if not self._ordered:
-            self._ordered, self._seen = missing, self.output.rows_seen if self.output else 0
-            program.send(
-                self._case.fill(self._recipe.advance, missing * self._recipe.steps_per_row)
-            )
+            self._ordered, self._seen = missing, seen
+            program.send(self.case.fill(self.recipe.advance, missing * self.recipe.steps_per_row))
 
-    async def _wait(self, program: Program, watch: "_Silence") -> None:
+    async def _wait(self, program: Program, watch: Silence) -> None:
         if watch.too_long():
             watch.reported = True
             what = f"{program.name} stalled: it wrote no row for {watch.limit:g} seconds"
-            raise SolverError(self._case.explain(f"{what}. {_WHY_SILENT}"))
+            raise self.case.failure(f"{what}. {_WHY_SILENT}", None)
         self._silence = watch
         if watch.seconds() > _WARN_SECONDS:
             self._warn_of_silence(program, watch)
-        self._case.trim_logs()
+        self.case.trim_logs()
         if not program.exchange():
             await program.idle(min(0.25, 0.002 + watch.seconds() / 10))
 
-    def _check_end(self, output: Output, program: Program) -> None:
+    def _check_disk(self) -> None:
+        """Many solvers go on in silence when their writes fail."""
+        if machine.disk_is_full(self.case.folder):
+            raise MachineFault(Fault.DISK, f"there is no space left in {self.case.folder}")
+
+    async def _check_end(self, output: Outputs, program: Program, reach: int = -1) -> None:
         """Read what is left, and raise unless the solver ended well."""
         while program.exchange():
             pass
-        before = output.timeline.available
+        self._check_disk()
+        before, ending = output.available, program.describe_end()
+        await self._read_the_rest(output, program, reach)
+        if program.status:
+            error = self.case.failure(ending, program)
+            failed_at_once = self._unproven_restart and output.available == before
+            if failed_at_once and not isinstance(error, MachineFault):
+                raise RestartFailed(self.case.explain(f"on a restart, {ending}"))
+            raise error
+        if self.case.extract_failure:
+            raise self.case.failure(ending, None)
+        if not (output.rows_seen or self._saved):
+            where = self.recipe.describe_output()
+            raise self.case.failure(f"{ending}, with no rows in {where}", None)
+
+    async def _read_the_rest(self, output: Outputs, program: Program, reach: int) -> None:
+        """`reach` is how far the output was before a segment, which another node may have run."""
+        await self.case.extract()
+        if reach >= 0 and not program.status:
+            deadline = anyio.current_time() + machine.seconds_until_visible(self.case.folder)
+            output.read_all()
+            while self._reach(output) == reach and anyio.current_time() < deadline:
+                await anyio.sleep(0.5)
+                await self.case.extract()
+                output.read_all()
         output.read_all(final=not program.status)
         if error := output.missing_column(final=not program.status):
             raise error
-        if program.status and self._unproven_restart and output.timeline.available == before:
-            raise RestartFailed(self._case.explain(f"on a restart, {program.describe_end()}"))
-        if program.status:
-            raise SolverError(self._case.explain(program.describe_end()))
-        if not (output.rows_seen or self._saved):
-            where = repr(self._recipe.output) if self._recipe.output else "its standard output"
-            raise SolverError(
-                self._case.explain(f"{program.describe_end()}, with no rows in {where}")
-            )
 
-    def _only_zeros(self, output: Output) -> bool:
+    def _only_zeros(self, output: Outputs) -> bool:
         """Whether rows must be held back, until it shows whether zeros are all that will come."""
-        return output.timeline.available < _ZERO_ROWS and self._all_zero(output)
+        return output.available < _ZERO_ROWS and self._all_zero(output)
 
-    def _all_zero(self, output: Output) -> bool:
-        unproven = not (self._recipe.allow_zeros or self._saved or output.timeline.taken)
-        return unproven and output.timeline.available > 0 and not output.timeline.any_nonzero()
+    def _all_zero(self, output: Outputs) -> bool:
+        unproven = not (self.recipe.allow_zeros or self._saved or output.taken)
+        return unproven and output.available > 0 and not output.any_nonzero()
 
-    def _refuse_zeros(self, output: Output) -> None:
+    def _refuse_zeros(self, output: Outputs) -> None:
         if self._all_zero(output):
             what = (
-                f"all {output.timeline.available} rows so far are exactly zero, as forces are for "
+                f"all {output.available} rows so far are exactly zero, as forces are for "
                 "a wrong patch name. If they are right, set allow_zeros"
             )
-            raise SolverError(self._case.explain(what))
-
-
-class _Silence:
-    """How long a running solver has written no row."""
-
-    def __init__(self, limit: float) -> None:
-        self.limit, self.reported = limit, False
-        self.heard()
-
-    def heard(self) -> None:
-        self._since = self._checked = anyio.current_time()
-
-    def seconds(self) -> float:
-        return anyio.current_time() - self._since
-
-    def too_long(self) -> bool:
-        return self.seconds() > self.limit
-
-    def due_for_check(self) -> bool:
-        due = anyio.current_time() - self._checked > 0.3
-        if due:
-            self._checked = anyio.current_time()
-        return due
+            raise self.case.failure(what, None, BadOutput)

@@ -1,68 +1,106 @@
-"""Placeholders such as {{spin}}, and the folder that is copied for each point."""
+"""The folder that is copied for each point, with its placeholders filled."""
 
+import contextlib
+import gzip
+import hashlib
+import mmap
 import re
 import shutil
 import stat
-from collections.abc import Collection, Iterator, Mapping
+import zlib
+from collections.abc import Collection, Iterator
+from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import NamedTuple
 
 from alphadogs_stream.readers.text import encoding_of
-from alphadogs_stream.validation import nearest
+from alphadogs_stream.solvers.placeholders import Values, fill, names_in
 
-_PLACEHOLDER = re.compile(r"\{\{\s*([^{}\n]{1,80}?)\s*\}\}")
-# Larger files are meshes and fields, and are copied as they are.
+# Larger files, and those with zero bytes, are meshes and fields: stray braces there mean nothing.
 _LARGEST_TEXT = 16 * 2**20
-_WIDE = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
+_LARGEST_PACKED = 256 * 2**20
+_MARKS = {b"\xff\xfe\0\0": "utf-32-le", b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
+_BRACES = re.compile(rb"\{\{[^{}\x00-\x08\x0e-\x1f]{1,400}\}\}")
 
 
-def placeholders(text: str, known: Collection[str], place: str) -> set[str]:
-    """The names that `text` uses. Braces around anything but a name are the solver's own."""
-    used = set()
-    for match in _PLACEHOLDER.finditer(text):
-        if match[1] in known:
-            used.add(match[1])
-        elif match[1].isidentifier():
-            line = f", line {text.count(chr(10), 0, match.start()) + 1}" * ("\n" in text)
-            raise ValueError(
-                f"{place}{line}: unknown placeholder {match[0]}; the known ones are "
-                f"{sorted(known)}{nearest(match[1], known)}"
-            )
-    return used
-
-
-def fill(text: str, values: Mapping[str, str]) -> str:
-    return _PLACEHOLDER.sub(lambda match: values.get(match[1], match[0]), text)
+class _Text(NamedTuple):
+    text: str
+    encoding: str  # Latin-1 stands for any bytes, which it leaves as they are.
+    is_packed: bool
 
 
 class Template:
     """A folder, read once: editing it in mid-run does not change the points that come later."""
 
-    def __init__(self, folder: Path, leave_out: Collection[Path]) -> None:
+    def __init__(
+        self, folder: Path, leave_out: Collection[Path], raw: Collection[str], values: Values
+    ) -> None:
+        """`values` are an example, to check the placeholders with."""
         self.folder = folder
         self._paths = list(_walk(folder, {path.resolve() for path in leave_out}, ()))
-        self.texts: dict[Path, tuple[str, str]] = {}
+        self._texts: dict[Path, _Text] = {}
+        self.used: set[str] = set()
+        self.digests: dict[str, str] = {}
         for path in self._paths:
-            if path.is_file() and path.stat().st_size <= _LARGEST_TEXT:
-                data = path.read_bytes()
-                encoding = _WIDE.get(data[:2]) or encoding_of(data)
-                text = data.decode(
-                    encoding, "surrogateescape" if encoding == "utf-8" else "replace"
-                )
-                if "{{" in text and "\0" not in text:
-                    self.texts[path] = (text, encoding)
+            name = path.relative_to(folder)
+            self.used |= names_in(name.as_posix(), values, f"the name of {path}", strict=False)
+            if not path.is_file():
+                continue
+            self.digests[name.as_posix()] = digest(path)
+            if _is_raw(name, raw) or (found := _with_braces(path)) is None:
+                continue
+            strict = len(found.text) <= _LARGEST_TEXT and "\0" not in found.text
+            advice = f'If these braces are not meant for us, add raw = ["{name.as_posix()}"]'
+            if used := names_in(found.text, values, str(path), strict=strict, advice=advice):
+                self._texts[path] = found
+                self.used |= used
 
-    def copy_to(self, target: Path, values: Mapping[str, str]) -> None:
+    def copy_to(self, target: Path, values: Values) -> None:
         for path in self._paths:
-            copy = target / path.relative_to(self.folder)
+            copy = target / fill(path.relative_to(self.folder).as_posix(), values)
             if path.is_dir():
                 copy.mkdir()
                 continue
-            if path in self.texts:
-                text, encoding = self.texts[path]
-                copy.write_bytes(fill(text, values).encode(encoding, "surrogateescape"))
+            if found := self._texts.get(path):
+                data = fill(found.text, values, found.encoding).encode(found.encoding)
+                copy.write_bytes(gzip.compress(data) if found.is_packed else data)
             else:
                 shutil.copyfile(path, copy)
             copy.chmod(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR)
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def _is_raw(name: Path, patterns: Collection[str]) -> bool:
+    """A pattern fits a file or a folder above it, by its name or by its path in the template."""
+    parts = [*name.parts, *(each.as_posix() for each in (name, *name.parents[:-1]))]
+    return any(
+        fnmatchcase(part, Path(pattern).as_posix()) for pattern in patterns for part in parts
+    )
+
+
+def _with_braces(path: Path) -> _Text | None:
+    if not (size := path.stat().st_size):
+        return None
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        start = data[:4]
+        if start[:2] == b"\x1f\x8b" and path.suffix == ".gz" and size <= _LARGEST_PACKED:
+            with contextlib.suppress(OSError, EOFError, zlib.error):
+                unpacked = gzip.decompress(data)
+                return (
+                    _Text(unpacked.decode("latin-1"), "latin-1", True)
+                    if _BRACES.search(unpacked)
+                    else None
+                )
+        marked = (encoding for mark, encoding in _MARKS.items() if start.startswith(mark))
+        if (encoding := next(marked, encoding_of(start))).endswith(("-le", "-be")):
+            with contextlib.suppress(UnicodeError):
+                if "{{" in (text := data[:].decode(encoding)):
+                    return _Text(text, encoding, False)
+        return _Text(data[:].decode("latin-1"), "latin-1", False) if _BRACES.search(data) else None
 
 
 def _walk(folder: Path, leave_out: set[Path], above: tuple[Path, ...]) -> Iterator[Path]:

@@ -10,6 +10,8 @@ from scipy.optimize import Bounds
 
 from alphadogs_stream.arrays import Floats, Mask
 
+_NEAR_A_BOUND = 0.005
+
 
 @dataclass(frozen=True, eq=False)
 class Box:
@@ -95,9 +97,22 @@ class Box:
                 f"{list(self.names)}, but has {x.tolist()}"
             )
         for name, value, low, high in zip(self.names, x, self.low, self.high, strict=True):
-            if not low <= value <= high:
+            rounding = 8 * np.spacing(max(abs(low), abs(high)))  # as in 0.1 + 0.2 for 0.3
+            if not low - rounding <= value <= high + rounding:
                 raise ValueError(f"{source} has {name}={value}, outside its bounds ({low}, {high})")
-        return x
+        return x.clip(self.low, self.high)
+
+    def bounds_at(self, x: Floats) -> list[tuple[str, str, float]]:
+        """The bounds that a point lies on, or all but: each name, side and value."""
+        return [
+            (name, side, bound)
+            for (name, (low, high)), value in zip(self.pairs().items(), x, strict=True)
+            for side, bound in (("lower", low), ("upper", high))
+            if low < high and abs(value - bound) <= _NEAR_A_BOUND * (high - low)
+        ]
+
+    def holds(self, other: "Box") -> bool:
+        return bool((self.low <= other.low).all() and (self.high >= other.high).all())
 
 
 def _parse_pair(name: object, pair: Any) -> tuple[float, float]:

@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.streams.faults import DesignFailure
+from alphadogs_stream.text import Notice
+
+# Each takes up to 40 KiB for every stream.
+MOST_CHANNELS = 4096
 
 
 class StreamMistake(Exception):
@@ -21,7 +26,7 @@ class StreamMistake(Exception):
         return StreamMistake, (self.kind, *self.args)
 
 
-class RestartFailed(RuntimeError):
+class RestartFailed(DesignFailure):
     """A restored stream could not go on from its saved state. A new run may do better."""
 
 
@@ -61,6 +66,7 @@ class Rows:
     layout: Layout
     weights: Floats | None  # the time that each row stands for
     free: bool = False  # simulated before the study, and so outside its budget
+    notices: tuple[Notice, ...] = ()
 
 
 class Paced:
@@ -80,6 +86,7 @@ class Batch:
         self._count = 0
         self.weights: Floats | None = None
         self.free = False
+        self.notices: tuple[Notice, ...] = ()
         self.change: dict[str, Any] | None = None  # what stands in for the samples
 
     def __len__(self) -> int:
@@ -98,7 +105,7 @@ class Batch:
         self.flush()
         if isinstance(item, Rows):
             samples, layout = item.samples, item.layout
-            self.weights, self.free = item.weights, item.free
+            self.weights, self.free, self.notices = item.weights, item.free, item.notices
         elif is_pandas(item):
             samples, layout = _from_pandas(item)
         else:
@@ -130,6 +137,12 @@ class Batch:
         self.change, self.layout, self._parts, self.weights = change, layout, [change["head"]], None
 
     def _append(self, samples: Floats, layout: Layout) -> None:
+        if layout.width > MOST_CHANNELS:
+            raise StreamMistake(
+                ValueError,
+                f"gave {layout.width} channels, and the limit is {MOST_CHANNELS}. An array's rows "
+                "are its samples: it may have to be transposed",
+            )
         self.layout = self.layout or layout
         self._parts.append(self.layout.arrange(samples, layout))
         self._count += len(samples)

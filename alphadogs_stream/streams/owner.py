@@ -44,6 +44,7 @@ class Order:
     snapshot: bool
     patience: float  # seconds
     stretch: float = 1.0  # of the time between hand-ins
+    delay: float = 0.0  # seconds to wait before the stream is started
 
 
 @dataclass(eq=False)
@@ -57,7 +58,7 @@ class Delivery:
     ended: bool = False
     error: BaseException | None = None
     stage: str = "start"  # where the error came: "start", "pull" or "snapshot"
-    lost: bool = False  # The stream went down with its worker, which says nothing of its point.
+    lost: bool = False  # The machine took the stream down, which says nothing of its point.
 
 
 class Owner:
@@ -128,7 +129,9 @@ class Owner:
         delivery = self._current = Delivery(order.index)
         self._patience = order.patience
         if self._source is None and not self._halted:
-            self._allow(order.patience)
+            self._allow(order.patience + order.delay)
+            if order.delay:
+                await anyio.sleep(order.delay)
             await self._start()
         if self._source and not self._halted:
             delivery.stage, start = "pull", anyio.current_time()

@@ -11,7 +11,7 @@ import anyio
 import anyio.lowlevel
 
 from alphadogs_stream.streams.items import Batch, Paced, StreamMistake
-from alphadogs_stream.streams.threads import Worker, in_thread
+from alphadogs_stream.streams.threads import Worker, in_shared_thread, in_thread
 
 # A generator's samples are handed in this often, so that a slow one's are saved as they come.
 HAND_IN_SECONDS = 0.5
@@ -54,7 +54,7 @@ class Source:
         if hasattr(self._stream, "aclose"):
             await resolve(self._stream.aclose())
         elif hasattr(self._stream, "close"):
-            await resolve(await in_thread(self._stream.close))
+            await resolve(await in_shared_thread(self._stream.close))
 
 
 class _Pulled(Source):

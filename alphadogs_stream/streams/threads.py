@@ -17,6 +17,9 @@ import anyio.lowlevel
 
 T = TypeVar("T")
 
+_MOST_AT_ONCE = 4
+_turns = anyio.lowlevel.RunVar[anyio.Semaphore]("turns")
+
 
 class Worker:
     """One thread that runs jobs in turn, until it is closed."""
@@ -68,3 +71,20 @@ class Worker:
 async def in_thread(function: Callable[[], T]) -> T:
     with Worker() as worker:
         return await worker.run(function)
+
+
+async def in_shared_thread(function: Callable[[], T]) -> T:
+    """For work that all streams do at once, and that must be done even if no thread can start."""
+    if (turns := _turns.get(None)) is None:
+        _turns.set(turns := anyio.Semaphore(_MOST_AT_ONCE))
+    with anyio.CancelScope(shield=True):
+        await turns.acquire()
+    try:
+        try:
+            worker = Worker()
+        except (RuntimeError, MemoryError):
+            return function()
+        with worker:
+            return await worker.run(function)
+    finally:
+        turns.release()

@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -13,16 +14,21 @@ from alphadogs_stream.readers.text import decode
 from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.studies.choices import parse_cluster, parse_method
 from alphadogs_stream.studies.expression import Expression
+from alphadogs_stream.studies.formula import LONGEST, Formula
 from alphadogs_stream.validation import nearest
 
-_LARGEST = 2**20
+_LARGEST, _DEEPEST = 2**20, 16
+# A key with more parts than that. Its parser would take memory by the square of their number.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}){{{_DEEPEST}}}", re.M)
 _TABLES = {
     "parameters": (),
-    "solver": tuple(inspect.signature(ExternalSolver).parameters.keys() - {"columns"}),
+    "derived": (),
+    "solver": tuple(inspect.signature(ExternalSolver).parameters.keys() - {"columns", "derived"}),
     "objective": ("minimize",),
     "run": (
         "max_samples", "max_seconds", "tol", "target", "transient", "sigma", "x0", "seed",
-        "workers", "max_live", "stall_seconds", "checkpoint", "method",
+        "workers", "max_live", "stall_seconds", "checkpoint", "method", "retry",
     ),
     "cluster": (),
     "adopt": ("x", "output", "running", "pid", "pause"),
@@ -68,15 +74,27 @@ def _parse(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _LARGEST:
         raise ValueError(f"a study file may have {_LARGEST} bytes at most")
     text = decode(path.read_bytes()).replace("\u00a0", " ")  # as pasted from a web page
+    too_deep = f"keys, tables and lists may be nested {_DEEPEST} deep at most"
+    if deep := _DEEP_KEY.search(text):
+        raise ValueError(f"line {text.count(chr(10), 0, deep.end()) + 1}: {too_deep}")
     try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        study = tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(too_deep) from None
+    except tomllib.TOMLDecodeError as error:
         hint = ""
         if "\\" in text:
             hint = ". In double quotes, write a path with / in place of \\"
         elif set(text) & set("“”‘’„"):
             hint = '. Use straight quotes: "'
         raise ValueError(f"this is not valid TOML: {error}{hint}") from None
+    level: list[Any] = [study]
+    for _ in range(_DEEPEST + 1):
+        inner = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [item for items in inner for item in items if isinstance(item, dict | list)]
+    if level:
+        raise ValueError(too_deep)
+    return study
 
 
 def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
@@ -87,10 +105,14 @@ def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
     bounds = {name: _bounds(name, value) for name, value in parameters.items()}
     objective = None
     if "objective" in study:
+        if isinstance(study["objective"], dict) and "maximize" in study["objective"]:
+            raise ValueError('to maximize, minimize the negative, as in minimize = "-mean(lift)"')
         if "minimize" not in _table(study, "objective"):
             raise ValueError('[objective] needs a line such as minimize = "mean(drag)"')
         objective = Expression(study["objective"]["minimize"])
-    streams = ExternalSolver(**solver, columns=objective.columns if objective else None)
+    derived = _derived(_table(study, "derived") if "derived" in study else {}, list(bounds))
+    columns = objective.columns if objective else None
+    streams = ExternalSolver(**solver, derived=derived, columns=columns)
     entries = study.get("adopt", [])
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise ValueError("write each adopted run under a heading [[adopt]], with two brackets")
@@ -128,9 +150,22 @@ def _bounds(name: str, value: Any) -> Any:
     return ends
 
 
+def _derived(table: dict[str, Any], parameters: list[str]) -> dict[str, Formula]:
+    """Each may use the parameters, the seed, and those above it."""
+    formulas: dict[str, Formula] = {}
+    for name, text in table.items():
+        try:
+            if type(text) not in (str, int, float) or len(str(text)) > LONGEST:
+                raise ValueError(f"it must be a formula in quotes, of {LONGEST} characters at most")
+            formulas[name] = Formula(str(text), [*parameters, "seed", *formulas])
+        except ValueError as error:
+            raise ValueError(f"cannot read [derived] {name} = {text!r:.200}: {error}") from None
+    return formulas
+
+
 def _adoption(entry: dict[str, Any], solver: ExternalSolver) -> tuple[Any, Any]:
     _check_keys(entry, _TABLES["adopt"], "[[adopt]]")
-    if "x" not in entry or not isinstance(entry.get("output"), str):
+    if "x" not in entry or not isinstance(entry.get("output"), str | list):
         raise ValueError('[[adopt]] needs x = {name = value, ...} and output = "a path"')
     if not all(isinstance(entry.get(key, False), bool) for key in ("running", "pause")):
         raise ValueError("[[adopt]] takes true or false for running and pause")

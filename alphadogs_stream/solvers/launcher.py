@@ -1,0 +1,173 @@
+"""What an `ExternalSolver` becomes once a study gives it parameters and a folder."""
+
+import copy
+import dataclasses
+import hashlib
+import math
+import secrets
+import time
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.solvers import machine
+from alphadogs_stream.solvers.case import Case, Plan, SolverError
+from alphadogs_stream.solvers.commands import with_programs_found
+from alphadogs_stream.solvers.external import ExternalSolver
+from alphadogs_stream.solvers.placeholders import Values, names_in
+from alphadogs_stream.solvers.recipe import Recipe
+from alphadogs_stream.solvers.stream import SolverStream
+from alphadogs_stream.solvers.template import Template, digest
+from alphadogs_stream.space.box import Box
+
+# Segments have no such default, as they may wait in a queue for days.
+_STALL_SECONDS = 900.0
+_LARGEST_SEED = 899_999_999  # LAMMPS takes no more.
+# Places in the box at which the placeholders are tried. No parameter is a round number there.
+_TRIALS = (0.5 + 1 / math.e**5, 1 / math.pi, 1 - 1 / math.pi**2, 1 / math.pi**3)
+
+
+class Launcher:
+    """Starts an `ExternalSolver` at points of a box. Making one checks all that can be checked."""
+
+    def __init__(
+        self,
+        solver: ExternalSolver,
+        box: Box,
+        checkpoint: Path | None,
+        stall_seconds: float | None,
+    ) -> None:
+        given, self._box = solver._recipe, box
+        root = given.workdir or (checkpoint and checkpoint / "points")
+        if root is None:
+            root = given.base / f"alphadogs-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+        example, sources = _example(given, box)
+        template = None
+        if given.template is not None:
+            ours = [root, *filter(None, [checkpoint]), *given.base.glob("alphadogs-*")]
+            template = Template(given.template, ours, given.raw, example)
+        _check_all_are_used(
+            _used(given, example) | (template.used if template else set()), sources, box
+        )
+        default = math.inf if given.segments else _STALL_SECONDS
+        found = with_programs_found(given)
+        self.plan = Plan(found, template, root, stall_seconds or default)
+        self.fingerprint = _fingerprint(given, found, template)
+
+    def prepare(self, *, side_by_side: bool, has_worked: bool) -> None:
+        self.plan.defaults = machine.UNPINNED if side_by_side else {}
+        self.plan.has_worked = has_worked
+
+    def moved_to(self, root: Path) -> "Launcher":
+        moved = copy.copy(self)
+        moved.plan = dataclasses.replace(self.plan, root=root)
+        return moved
+
+    def __call__(self, x: Floats, rng: np.random.Generator) -> SolverStream:
+        params = self._box.params(x)
+        values = _Read({"seed": int(rng.integers(1, _LARGEST_SEED)), **params})
+        _derive(self.plan.recipe, values)
+        label = "_".join(f"{name}_{value:.6g}" for name, value in params.items())
+        return SolverStream(self.plan, Case(self.plan, dict(values), label))
+
+
+class _Read(dict[str, float | str]):
+    """Values that note which of them are read."""
+
+    read: set[str]
+
+    def __getitem__(self, name: str) -> float | str:
+        self.read.add(name)
+        return super().__getitem__(name)
+
+
+def _derive(given: Recipe, values: _Read) -> dict[str, set[str]]:
+    """Add the derived values, each from those before it. Return the names that each has read."""
+    sources = {}
+    for name, function in given.derived.items():
+        sources[name] = values.read = set()
+        try:
+            value: Any = function(values)
+        except (ArithmeticError, ValueError):
+            value = math.nan
+        except KeyError as error:
+            raise ValueError(
+                f"derived {name!r} reads {error}, but there are {list(values)}"
+            ) from None
+        if not isinstance(value, str | Real):
+            raise TypeError(f"derived {name!r} must be a number or text, not {value!r:.80}")
+        if not (isinstance(value, str) or math.isfinite(value)):
+            raise SolverError(f"the derived value {name!r} is not a finite number here")
+        values[name] = value if isinstance(value, str) else float(value)
+    values.read = set()
+    return sources
+
+
+def _example(given: Recipe, box: Box) -> tuple[Values, dict[str, set[str]]]:
+    """The values of all placeholders at some point, and what the derived ones are made from."""
+    if reserved := {"seed", "steps"} & {*box.names, *given.derived}:
+        raise ValueError(
+            f"a parameter cannot be named {reserved.pop()!r}: that placeholder is taken"
+        )
+    if twice := set(box.names) & set(given.derived):
+        raise ValueError(f"{twice.pop()!r} is both a parameter and a derived value")
+    for share in _TRIALS:
+        values = _Read({"seed": 1, **box.params(box.to_user(np.full(box.dimension, share)))})
+        try:
+            sources = _derive(given, values)
+        except SolverError as error:
+            failure = str(error).removesuffix(" here")
+        else:
+            return dict(values), sources
+    raise ValueError(f"{failure} at any of {len(_TRIALS)} places in the box")
+
+
+def _used(given: Recipe, known: Values) -> set[str]:
+    counted = {**known, "steps": 1}
+    sized = counted if given.segments else known
+    restart = given.restart if isinstance(given.restart, tuple) else ()
+    used: set[str] = set()
+    for place, words, allowed in (
+        ("command", given.command, sized),
+        ("restart", restart, sized),
+        ("setup", sum(given.setup, ()), known),
+        ("extract", sum((step.command + (step.input or ()) for step in given.extract), ()), known),
+        ("start", given.start, known),
+        ("advance", given.advance, counted),
+        ("env", given.env.values(), known),
+        ("output", given.output, known),
+    ):
+        used = used.union(*(names_in(word, allowed, place) for word in words))
+    return used
+
+
+def _check_all_are_used(used: set[str], sources: dict[str, set[str]], box: Box) -> None:
+    for name in reversed(sources):
+        if name in used:  # A function that looks up no name may read them in another way.
+            used = used | (sources[name] or set(box.names))
+    for name in box.free_names:
+        if name not in used:
+            raise ValueError(
+                f"the parameter {name!r} would change nothing: put {{{{{name}}}}}, or a value that "
+                "is derived from it, in the command or in a file of the template"
+            )
+
+
+def _fingerprint(given: Recipe, found: Recipe, template: Template | None) -> dict[str, str]:
+    """A digest of each thing that shapes the simulation, by the name that a user knows it by."""
+    keys = ("command", "setup", "start", "advance", "restart", "extract", "env")
+    texts = {f"`{key}`": repr(getattr(given, key)) for key in keys}
+    texts |= {f"derived `{key}`": getattr(each, "text", "") for key, each in given.derived.items()}
+    digests = {
+        key: hashlib.sha256(ascii(text).encode()).hexdigest()[:16] for key, text in texts.items()
+    }
+    pairs = zip(sum(given.setup, given.command), sum(found.setup, found.command), strict=True)
+    digests |= {word: digest(Path(path)) for word, path in pairs if word != path}
+    if template:
+        digests |= {
+            f"{template.folder.name}/{name}": each for name, each in template.digests.items()
+        }
+    return digests

@@ -1,0 +1,48 @@
+"""What the machine under a solver is like, and whether a failure is its fault."""
+
+import contextlib
+import os
+import signal
+from pathlib import Path
+
+import psutil
+
+from alphadogs_stream.streams.faults import Fault, fault_in
+
+# With less room than one read of a solver's terminal, writes may already be failing.
+_LEAST_FREE = 2**16
+_FROM_OUTSIDE = {"SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "SIGXCPU"}
+_NETWORKED = ("nfs", "lustre", "gpfs", "beegfs", "cifs", "smb", "ceph", "panfs", "fuse.")
+# NFS caches a folder's listing for up to 60 seconds (acdirmax).
+_CACHE_SECONDS = 65.0
+# Each launcher pins its ranks from the first core on, as if it were alone on the machine.
+UNPINNED = {
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "I_MPI_PIN": "off",
+    "MV2_ENABLE_AFFINITY": "0",
+}
+
+
+def disk_is_full(folder: Path) -> bool:
+    with contextlib.suppress(OSError):
+        disk = os.statvfs(folder)
+        free = (disk.f_bfree if os.geteuid() == 0 else disk.f_bavail) * disk.f_frsize
+        # Some file systems report no sizes, or no number of files.
+        return (disk.f_blocks > 0 and free < _LEAST_FREE) or (disk.f_files > 0 and not disk.f_ffree)
+    return False
+
+
+def fault(folder: Path, ended_by: signal.Signals | None, last_words: str) -> Fault | None:
+    if disk_is_full(folder) or (ended_by and ended_by.name == "SIGXFSZ"):
+        return Fault.DISK
+    killed = ended_by is not None and ended_by.name in _FROM_OUTSIDE
+    return fault_in(last_words) or (Fault.KILLED if killed else None)
+
+
+def seconds_until_visible(folder: Path) -> float:
+    """How long a file that another node has written there may stay hidden."""
+    real = folder.resolve()
+    mounts = [each for each in psutil.disk_partitions(True) if real.is_relative_to(each.mountpoint)]
+    own = max(mounts, key=lambda each: len(each.mountpoint), default=None)
+    return _CACHE_SECONDS if own and own.fstype.startswith(_NETWORKED) else 0.0

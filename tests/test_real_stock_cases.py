@@ -1,0 +1,188 @@
+"""The solvers' own examples, with nothing edited but the parameter, the output and the end time."""
+
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.solvers import FOAM, example
+from tests.helpers import alphadogs, needs
+from tests.test_real_solvers import run
+
+TUTORIALS = Path("/usr/share/doc/openfoam-examples/examples/incompressible")
+FOAM_ENV = 'env = { WM_PROJECT_DIR = "/usr/share/openfoam" }'
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+def write_study(folder, text):
+    (folder / "study.toml").write_text(text)
+    return folder / "study.toml"
+
+
+def by_hand(folder, values, commands, **options):
+    case = shutil.copytree(folder / "case", folder / "by_hand")
+    for path in case.rglob("*"):
+        if path.is_file() and path.suffix != ".gz":
+            path.write_text(
+                re.sub(r"\{\{(\w+).*?\}\}", lambda m: str(values[m[1]]), path.read_text())
+            )
+    for command in commands:
+        subprocess.run(
+            command.split(), cwd=case, env=FOAM, check=True, capture_output=True, **options
+        )
+    return case
+
+
+MELT = """
+[parameters]
+density = [0.6, 0.95]
+[solver]
+template = "case"
+command = ["lmp", "-in", "in.melt"]
+[objective]
+minimize = "abs(mean(Press) - 4)"
+[run]
+max_samples = 320
+checkpoint = "melt.run"
+"""
+
+
+@needs("lmp", "lammps lammps-examples")
+def test_melt_says_that_it_ends_too_early_and_then_goes_on(tmp_path):
+    (tmp_path / "case").mkdir()
+    script = Path(shutil.copy("/usr/share/lammps/examples/melt/in.melt", tmp_path / "case"))
+    edit(script, "0.8442", "{{density}}")
+    study = write_study(tmp_path, MELT)
+    for command in ("check", "run"):
+        done = alphadogs(command, study, *["--seed", 1] * (command == "run"))
+        assert done.returncode == 1
+        assert re.search("too early to average.*`run` in LAMMPS", done.stdout)
+
+    edit(script, "250", "100000000")
+    result = run(study)
+    assert result["success"]
+    assert "case/in.melt" in result["message"]
+    edit(script, "100000000", "3000")
+    log = by_hand(tmp_path, result["params"], ["lmp -in in.melt"]) / "log.lammps"
+    pressure = np.loadtxt(
+        re.search(r"Press *\n(.*)Loop time", log.read_text(), re.S)[1].splitlines()
+    )
+    assert pressure[10:, 5].mean() == pytest.approx(4, abs=0.1)
+    assert result["stats"]["Press"]["mean"] == pytest.approx(pressure[10:, 5].mean(), abs=0.1)
+
+
+AIRFOIL = f"""
+[parameters]
+angle = [0, 10]
+[derived]
+ux = "26 * cos(angle * pi / 180)"
+uy = "26 * sin(radians(angle))"
+[solver]
+template = "case"
+command = ["simpleFoam"]
+output = "postProcessing"
+{FOAM_ENV}
+[objective]
+minimize = "abs(mean(Cl) - 0.8)"
+[run]
+max_samples = 10000
+"""
+COEFFICIENTS = """
+functions { coeffs {
+    type forceCoeffs; libs (forces); patches (walls); rho rhoInf; rhoInf 1; magUInf 26; lRef 35;
+    Aref 1.75; CofR (0 0 0); dragDir (1 0 0); liftDir (0 1 0); pitchAxis (0 0 1);
+} }
+"""
+
+
+@needs("simpleFoam", "openfoam openfoam-examples")
+def test_the_steady_airfoil_gives_its_angle_from_a_few_runs(tmp_path):
+    case = shutil.copytree(TUTORIALS / "simpleFoam/airFoil2D", tmp_path / "case")
+    edit(case / "0/U", "25.75 3.62", "{{ux:.6f}} {{uy:.6f}}")
+    edit(case / "system/controlDict", "runTimeModifiable", f"{COEFFICIENTS}runTimeModifiable")
+    result = run(write_study(tmp_path, AIRFOIL))
+    assert result["success"]
+    assert len(result["points"]) <= 15
+
+    angle = np.radians(result["params"]["angle"])
+    solution = case / "system/fvSolution"
+    solution.write_text(solution.read_text().replace("1e-5", "1e-12"))  # On to its end time.
+    case = by_hand(tmp_path, {"ux": 26 * np.cos(angle), "uy": 26 * np.sin(angle)}, ["simpleFoam"])
+    lift = np.loadtxt(case / "postProcessing/coeffs/0/coefficient.dat")[-1, 3]
+    ours = result["stats"]["Cl"]
+    assert abs(ours["mean"] - lift) <= 2 * ours["sigma"] < 0.01
+    assert lift == pytest.approx(0.8, abs=0.01)
+
+
+BLOCKAGE = f"""
+[parameters]
+darcy = [20, 200]
+[solver]
+template = "case"
+setup = [["blockMesh"], ["topoSet"]]
+command = ["pisoFoam"]
+output = ["postProcessing/wake", "postProcessing/inlet"]
+{FOAM_ENV}
+[objective]
+minimize = "abs(mean(probe0_x) - 5 * mean(areaAverage(p)))"
+[run]
+max_samples = 6000
+"""
+MONITORS = """
+functions {
+    wake { type probes; libs (sampling); fields (U); probeLocations ((2 0.1 0)); }
+    inlet {
+        type surfaceFieldValue; libs (fieldFunctionObjects); regionType patch; name inlet;
+        operation areaAverage; fields (p); writeFields false; writeControl timeStep; writeInterval 5;
+    }
+}
+"""
+
+
+@needs("pisoFoam", "openfoam openfoam-examples")
+def test_the_porous_blockage_with_two_outputs_at_two_rates(tmp_path):
+    case = shutil.copytree(TUTORIALS / "pisoFoam/laminar/porousBlockage", tmp_path / "case")
+    edit(case / "constant/fvOptions", "D 1000;", "D {{darcy}};")
+    control = case / "system/controlDict"
+    edit(control, "runTimeModifiable", f"{MONITORS}runTimeModifiable")
+    edit(control, "endTime         100;", "endTime 1e6;")
+    study = write_study(tmp_path, BLOCKAGE)
+    assert "`startFrom startTime;`" in alphadogs("check", study).stdout
+    result = run(study)
+    assert result["success"]
+
+    edit(control, "1e6", "50")
+    output = (
+        by_hand(tmp_path, result["params"], ["blockMesh", "topoSet", "pisoFoam"]) / "postProcessing"
+    )
+    speed = float((output / "wake/0/U").read_text().splitlines()[-1].split()[1].strip("("))
+    pressure = np.loadtxt(output / "inlet/0/surfaceFieldValue.dat")[-1, 1]
+    assert result["stats"]["probe0_x"]["mean"] == pytest.approx(speed, rel=0.02)
+    assert result["stats"]["areaAverage(p)"]["mean"] == pytest.approx(pressure, rel=0.02)
+    assert speed == pytest.approx(5 * pressure, rel=0.05)
+
+
+@needs("gmx", "gromacs")
+def test_the_water_study_finds_the_density_across_a_resume(tmp_path):
+    study = example("water", tmp_path)
+    run(study, "--max-samples", 500)
+    result = run(study)
+    assert result["success"]
+    assert not any(point["n_restarts"] or point["error"] for point in result["points"])
+    commands = [
+        "gmx solvate -cs spc216.gro -box 1.86206 -maxsol 216 -o conf.gro",
+        "gmx grompp -f md.mdp",
+        "gmx mdrun -nt 1 -nsteps 25000",
+        "gmx energy -b 10",
+    ]
+    case = by_hand(study.parent, {**result["params"], "seed": 7}, commands, input=b"Density\n")
+    density = np.loadtxt(case / "energy.xvg", comments=["#", "@"])[:, 1]
+    assert density.mean() == pytest.approx(997, abs=7), json.dumps(result["stats"])
