@@ -25,7 +25,7 @@ def stream(x, rng):
         pathlib.Path(f"open {x[0]}").unlink()
 
 def broken(x):
-    raise OSError("no licence")
+    raise OSError("no mesh")
 
 stream.bounds = broken.bounds = {"gain": (0, 1)}
 """
@@ -45,7 +45,8 @@ def test_lorenz_as_json(tmp_path):
     assert (done.returncode, result["n_samples"]) == (0, 20_000)
     assert list(result["params"]) == ["rho", "beta"]
     assert set(result) == {
-        *("x", "params", "fun", "sigma", "success", "message", "n_samples", "points", "history")
+        *("x", "params", "fun", "sigma", "success", "message", "n_samples", "points", "history"),
+        "stats",
     }
     assert alphadogs("status", tmp_path, "--json").stdout == done.stdout
 
@@ -61,7 +62,7 @@ def test_a_module_in_the_current_folder_cannot_spoil_the_json(folder):
 def test_a_failed_run_exits_with_1(folder):
     done = alphadogs("run", "mine:broken", cwd=folder)
     assert (done.returncode, done.stdout) == (1, "")
-    assert "no licence" in done.stderr
+    assert "no mesh" in done.stderr
     assert "Traceback" not in done.stderr
 
 

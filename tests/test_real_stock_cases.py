@@ -141,7 +141,8 @@ functions {
     wake { type probes; libs (sampling); fields (U); probeLocations ((2 0.1 0)); }
     inlet {
         type surfaceFieldValue; libs (fieldFunctionObjects); regionType patch; name inlet;
-        operation areaAverage; fields (p); writeFields false; writeControl timeStep; writeInterval 5;
+        operation areaAverage; fields (p); writeFields false;
+        writeControl timeStep; writeInterval 5;
     }
 }
 """

@@ -70,7 +70,7 @@ def test_or_it_is_refused(tmp_path, given, message):
 
 
 def test_raw_files_are_copied_untouched(tmp_path):
-    files = {name: "{{ title }} {{x}}" for name in ("a.j2", "sub/b.j2", "plots/deep/c.py")}
+    files = dict.fromkeys(("a.j2", "sub/b.j2", "plots/deep/c.py"), "{{ title }} {{x}}")
     folder = filled(tmp_path, files, raw=["*.j2", "plots/"])
     assert {name: (folder / name).read_text() for name in files} == files
 

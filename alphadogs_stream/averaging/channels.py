@@ -7,16 +7,19 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.autoregression import student_factor
-from alphadogs_stream.averaging.estimator import Estimate
-from alphadogs_stream.averaging.kept import Kept, Statistics, settle
+from alphadogs_stream.averaging.blocks import Blocks
+from alphadogs_stream.averaging.estimator import MOST_READ, Estimate
+from alphadogs_stream.averaging.kept import Kept, Statistics
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.steady import remaining_drift
+from alphadogs_stream.averaging.transient import find_transient
 
 
 def summarize(runs: Sequence[Run], estimate: Estimate, *, may_cut: bool) -> Floats:
     """Channels × (mean, its standard error, standard deviation), over the samples that were kept.
 
-    With `may_cut`, a channel whose own transient lasts longer than the objective's loses that too.
+    With `may_cut`, a channel whose own transient lasts longer than the objective's loses that too,
+    unless there are too many to look at each.
     """
     # Format 1 has no cuts, only their sum.
     cuts = estimate.cuts or [estimate.discarded // len(runs) * may_cut] * len(runs)
@@ -24,30 +27,42 @@ def summarize(runs: Sequence[Run], estimate: Estimate, *, may_cut: bool) -> Floa
         (run, cut) for run, cut in zip(runs, cuts, strict=False) if cut >= 0 and len(run.blocks)
     ]
     width = runs[0].head.shape[1]
+    table = np.full((width, 3), np.nan)
+    if used and estimate.flag == "steady":
+        return np.array([_at_rest(used[0][0].blocks, channel) for channel in range(width)])
+    by_cuts: dict[tuple[int, ...], list[int]] = {}
     with np.errstate(all="ignore"):
-        rows = [
-            _channel(used, channel, estimate, may_cut and width > 1) for channel in range(width)
-        ]
-    return np.array(rows)
+        for channel in range(width if used else 0):
+            own = (
+                _own_cut(run, channel) if may_cut and 1 < width <= MOST_READ else 0
+                for run, _ in used
+            )
+            by_cuts.setdefault(tuple(map(max, own, (cut for _, cut in used))), []).append(channel)
+        for lost, channels in by_cuts.items():
+            statistics = Statistics(tuple(channels), ())
+            parts = [
+                Kept(run.blocks, cut, statistics) for (run, _), cut in zip(used, lost, strict=True)
+            ]
+            table[channels] = _pooled(parts, channels)
+    return table
 
 
-def _channel(
-    used: list[tuple[Run, int]], channel: int, estimate: Estimate, may_cut: bool
-) -> tuple[float, float, float]:
-    if not used:
-        return math.nan, math.nan, math.nan
-    if estimate.flag == "steady":
-        blocks = used[0][0].blocks
-        drift = remaining_drift(blocks, [channel])
-        error = np.ptp(blocks.means[-len(blocks) // 4 :, channel]) if drift is None else drift[0]
-        return float(blocks.moments(len(blocks) - 1).mean[channel]), float(error), 0.0
-    statistics, parts = Statistics((channel,), ()), []
-    for run, cut in used:
-        own = settle(run.blocks, statistics, may_cut=True).cut if may_cut else 0
-        parts.append(Kept(run.blocks, max(cut, own), statistics))
+def _own_cut(run: Run, channel: int) -> int:
+    return find_transient(run.blocks.means[:, channel].copy()).cut * run.blocks.size
+
+
+def _pooled(parts: list[Kept], channels: list[int]) -> Floats:
     moments = sum((part.moments for part in parts[1:]), parts[0].moments)
     longest = max(parts, key=lambda part: part.moments.count)
-    sigma, dof = longest.error(np.ones(1))
-    sigma *= math.sqrt(longest.moments.count / moments.count)
-    sigma = sigma * float(student_factor(dof)) if dof else math.inf
-    return float(moments.mean[channel]), sigma, math.sqrt(moments.var[channel])
+    sigmas, dofs = np.array(longest.errors()).T
+    sigmas *= student_factor(dofs) * math.sqrt(longest.moments.count / moments.count)
+    sigmas[dofs == 0] = math.inf
+    return np.column_stack([moments.mean[channels], sigmas, np.sqrt(moments.var[channels])])
+
+
+def _at_rest(blocks: Blocks, channel: int) -> tuple[float, float, float]:
+    """A channel that the objective does not read may not have come to rest."""
+    last = blocks.means[-len(blocks) // 4 :, channel]
+    drift = remaining_drift(blocks, [channel])
+    mean = blocks.moments(len(blocks) - 1).mean[channel]
+    return float(mean), float(np.ptp(last) if drift is None else drift[0]), 0.0

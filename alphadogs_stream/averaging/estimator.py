@@ -187,7 +187,7 @@ class Estimator:
         moments = sum((part.moments for part in parts[1:]), main.moments)
         value = self._value(moments)
         discarded = sum(run.count for run in runs) - moments.count
-        alone = [main.error(row) for row in np.eye(main.series.shape[1])]
+        alone = main.errors()
         sigmas = np.array([error.sigma for error in alone])
         if not (math.isfinite(value) and np.isfinite(sigmas**2).all()):
             return Estimate(math.nan, 0.0, 0.0, moments.count, discarded, flag, 1.0, 0.0)

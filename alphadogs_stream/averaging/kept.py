@@ -75,7 +75,11 @@ class Kept:
 
     def sigmas(self) -> Floats:
         """The standard error of each statistic."""
-        return np.array([self.error(row).sigma for row in np.eye(self.series.shape[1])])
+        return np.array([error.sigma for error in self.errors()])
+
+    def errors(self) -> list[MeanError]:
+        pairs = zip(map(mean_error, self.series.T.copy()), self._unfinished, strict=True)
+        return [MeanError(math.hypot(sigma, rest), dof) for (sigma, dof), rest in pairs]
 
     def error(self, weights: Floats) -> MeanError:
         """The standard error of a weighted sum of the statistics, with all their correlations."""

@@ -41,6 +41,6 @@ class Setbacks:
         )
         self.stop = self.stop or (
             f"Stopped by an outage: {fault.value}. No point is marked as failed. "
-            f"{_ADVICE[fault]}, {then}. The last error: {reason}"
+            f"{_ADVICE[fault]}, {then}. The last error: {reason.rstrip('.')}."
         )
         return True

@@ -6,6 +6,7 @@ import hashlib
 import math
 import secrets
 import time
+from collections import UserDict
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -74,7 +75,7 @@ class Launcher:
         return SolverStream(self.plan, Case(self.plan, dict(values), label))
 
 
-class _Read(dict[str, float | str]):
+class _Read(UserDict[str, float | str]):
     """Values that note which of them are read."""
 
     read: set[str]
@@ -146,8 +147,8 @@ def _used(given: Recipe, known: Values) -> set[str]:
 
 def _check_all_are_used(used: set[str], sources: dict[str, set[str]], box: Box) -> None:
     for name in reversed(sources):
-        if name in used:  # A function that looks up no name may read them in another way.
-            used = used | (sources[name] or set(box.names))
+        if name in used:
+            used = used | sources[name]
     for name in box.free_names:
         if name not in used:
             raise ValueError(

@@ -84,6 +84,6 @@ def _refuse(inner: str, values: Values, *, strict: bool) -> None:
         if re.search(rf"(?<![\w.]){re.escape(known)}(?!\w)", inner) and (strict or inner.isascii()):
             raise ValueError(
                 f"{{{{{inner}}}}} names {known!r}, but a placeholder holds only a name and a "
-                f'format. Give the formula a name under [derived], as in value = "{inner[:60]}", and '
-                "write {{value}}"
+                "format. Give the formula a name under [derived], as in "
+                f'value = "{inner[:60]}", and write {{{{value}}}}'
             )
