@@ -9,7 +9,7 @@ import pytest
 from alphadogs_stream import AlphaDOGS, load, optimize, optimize_sync
 from alphadogs_stream.controller.settings import check
 from alphadogs_stream.controller.study import Study
-from alphadogs_stream.methods.challenge import challenge
+from alphadogs_stream.methods.exploration import explore
 from benchmarks.peer_results import Results
 from benchmarks.problems import PAPER, Noisy
 from benchmarks.suite import SUITE
@@ -187,7 +187,7 @@ def test_a_challenge_looks_into_another_basin_and_only_where_there_is_one(seed, 
         study = Study(check(streams, **options))
         study.refresh()
         study.close()
-        return best, challenge(study._search._model, best)
+        return best, explore(study._search._model, best)
 
     assert challenged(bowl, tmp_path / "bowl")[1] is None
     best, request = challenged(wells, tmp_path / "wells")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from alphadogs_stream import optimize_sync
-from alphadogs_stream.averaging.selection import without_luck
+from alphadogs_stream.averaging.selection import without_selection_bias
 from benchmarks.coverage import CASES
 from benchmarks.problems import Noisy, Settling, late_shedding, slow_near_optimum
 from simulators import Lorenz, Parabola, Schwefel
@@ -154,10 +154,10 @@ def test_noise_that_varies_a_hundredfold_is_not_averaged_over_the_box():
 def test_the_best_of_many_equals_is_corrected_and_a_lone_best_is_not():
     rng, sigmas = np.random.default_rng(4), np.ones(40)
     draws = rng.normal(size=(200, 40))
-    fun, sigma = np.transpose([without_luck(row, sigmas, row.argmin()) for row in draws])
+    fun, sigma = np.transpose([without_selection_bias(row, sigmas, row.argmin()) for row in draws])
     assert np.mean(abs(draws.min(axis=1)) <= 2) < 0.5
     assert np.mean(abs(fun) <= 2 * sigma) >= 0.88
-    assert without_luck(np.append(draws[0, 1:], -20), sigmas, 39) == (-20, 1)
+    assert without_selection_bias(np.append(draws[0, 1:], -20), sigmas, 39) == (-20, 1)
 
 
 def test_the_answer_on_a_flat_objective_is_covered():

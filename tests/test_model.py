@@ -30,8 +30,8 @@ def covariance(kernel, a, b):
 
 
 def observed(hyper, data):
-    misfit = np.polyval(np.exp(hyper.logs[2::-1]), data.badness**2)
-    return covariance(hyper.kernel, data.points, data.points) + np.diag(data.errors + misfit)
+    nugget = np.polyval(np.exp(hyper.logs[2::-1]), data.badness**2)
+    return covariance(hyper.kernel, data.points, data.points) + np.diag(data.errors + nugget)
 
 
 @cases
@@ -52,13 +52,13 @@ def test_the_posterior_is_the_conditional_normal(seed, dimension):
 def test_the_likelihood_and_its_gradient(seed, dimension):
     hyper, data, _ = random_case(seed, dimension)
 
-    def surprise(logs):
+    def neg_log_likelihood(logs):
         density = multivariate_normal(cov=observed(Hyper(logs), data)).logpdf(data.values)
         return -density - 6 * np.log(2 * np.pi)
 
-    value, slope = Process(hyper, data).surprise()
-    assert value == pytest.approx(surprise(hyper.logs), abs=1e-5)
-    assert slope == pytest.approx(approx_fprime(hyper.logs, surprise, 1e-6), abs=1e-3)
+    value, slope = Process(hyper, data).neg_log_likelihood()
+    assert value == pytest.approx(neg_log_likelihood(hyper.logs), abs=1e-5)
+    assert slope == pytest.approx(approx_fprime(hyper.logs, neg_log_likelihood, 1e-6), abs=1e-3)
 
 
 def test_the_fit_finds_which_parameter_matters_and_predicts():

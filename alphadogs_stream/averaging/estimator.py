@@ -16,9 +16,9 @@ from alphadogs_stream.averaging.stats import Objective
 from alphadogs_stream.averaging.steady import remaining_drift
 from alphadogs_stream.averaging.transient import MIN_LENGTH, Flag
 
-# The longest runs speak for the study's transient and memory.
+# The longest runs speak for the study's transient and autocorrelation time.
 WITNESSES = 5
-# Samples with a memory below this are as good as independent.
+# Samples with an autocorrelation time below this are as good as independent.
 _FORGETFUL = 3.0
 _MARGIN = 1.25
 # The errors of the channels that are read are propagated jointly, at a cost by their square.
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
     kept: int
     discarded: int
     flag: Flag | Literal["steady"] | None
-    memory: float  # how long the samples take to say something new
+    correlation_time: float  # how long the samples take to say something new
     offset: float  # how far the transient, or the drift, is from `value`
     cuts: tuple[int, ...] = ()  # what each run has lost after a told transient; -1 for all
 
@@ -147,9 +147,9 @@ class Estimator:
             # loan has a margin, and is no shorter than the time in which the noise is forgotten.
             witnessed = round(_MARGIN * witnessed)
             kept = Kept(blocks, cut, statistics)
-            memory = _memory(run, kept, statistics, kept.sigmas())
-            if memory > _FORGETFUL * _stretch(statistics):
-                witnessed = max(witnessed, min(round(memory), run.count // 4))
+            correlation_time = _correlation_time(run, kept, statistics, kept.sigmas())
+            if correlation_time > _FORGETFUL * _stretch(statistics):
+                witnessed = max(witnessed, min(round(correlation_time), run.count // 4))
         return _Start(run.count, run.has_ended, statistics, cut, drifting, witnessed)
 
     def _cached(self, runs: Sequence[Run]) -> Estimate | None:
@@ -200,10 +200,12 @@ class Estimator:
         else:
             noise, dof = _pooled_noise(parts, statistics, slope)
         noise = math.hypot(noise, nonlinear * math.sqrt(moments.count))
-        memory = _memory(longest, main, statistics, sigmas)
+        correlation_time = _correlation_time(longest, main, statistics, sigmas)
         offset = self._offset(longest.blocks, *cuts[longest], value)
         lost = tuple(cuts[run][0] if run is longest or run in sound else -1 for run in runs)
-        return Estimate(value, noise, dof, moments.count, discarded, flag, memory, offset, lost)
+        return Estimate(
+            value, noise, dof, moments.count, discarded, flag, correlation_time, offset, lost
+        )
 
     def _at_rest(self, runs: Sequence[Run], run: Run) -> Estimate:
         """The end of a run that has approached a steady state. Nothing fluctuates there."""
@@ -265,20 +267,20 @@ def _pooled_noise(parts: list[Kept], statistics: Statistics, slope: Floats) -> t
     return math.sqrt(square), dof
 
 
-def _memory(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> float:
+def _correlation_time(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> float:
     """The longer of the correlation time and about half a period, over the channels used."""
-    memory = 1.0
+    correlation_time = 1.0
     variances = kept.moments.var[list(statistics.means)]
     for sigma, variance in zip(sigmas, variances, strict=False):
         if variance > 0:
-            memory = max(memory, sigma**2 * kept.moments.count / variance)
+            correlation_time = max(correlation_time, sigma**2 * kept.moments.count / variance)
     recent = run.head[len(run.head) // 2 :]
     for channel in statistics.channels:
         if len(recent) >= MIN_LENGTH and (extent := np.ptp(recent[:, channel])) > 0:
             scaled = (recent[:, channel] - recent[0, channel]) / extent
             roughness = np.mean(np.diff(scaled) ** 2) / scaled.var()
-            memory = max(memory, math.pi / math.sqrt(roughness) - 1.5)
-    return float(memory * _stretch(statistics))
+            correlation_time = max(correlation_time, math.pi / math.sqrt(roughness) - 1.5)
+    return float(correlation_time * _stretch(statistics))
 
 
 def _stretch(statistics: Statistics) -> int:

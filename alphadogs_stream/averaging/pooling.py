@@ -28,7 +28,7 @@ class Pool:
     short: Mask
     steady: Mask  # The run has ended at rest, and its error is what drift was left.
     proven: Mask  # the error bar rests on the point's own samples, or was told
-    memory: int
+    correlation_time: int
     noise: Floats  # each point's own A in A / sqrt(kept)
     dof: Floats  # how well that is known
 
@@ -40,8 +40,10 @@ class Pool:
 def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float | None) -> Pool:
     """`points` are in the unit box, and `told_noise` is A in A / sqrt(kept)."""
     rows = [estimate or _NOTHING for estimate in estimates]
-    columns = np.array([(e.value, e.noise, e.dof, e.kept, e.memory, e.offset) for e in rows])
-    value, noise, dof, kept, memories, offset = columns.reshape(-1, 6).T
+    columns = np.array(
+        [(e.value, e.noise, e.dof, e.kept, e.correlation_time, e.offset) for e in rows]
+    )
+    value, noise, dof, kept, correlation_times, offset = columns.reshape(-1, 6).T
     drifting = np.array([e.flag == "not stationary" for e in rows], dtype=bool)
     short = np.array([e.flag == "too short" for e in rows], dtype=bool)
     steady = np.array([e.flag == "steady" for e in rows], dtype=bool)
@@ -50,12 +52,12 @@ def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float
     witnesses = np.flatnonzero(sound if sound.any() else ~np.isnan(value))
     witnesses = witnesses[np.argsort(-kept[witnesses], kind="stable")[:WITNESSES]]
     witnesses = witnesses[kept[witnesses] >= kept[witnesses].max(initial=0) / 4]
-    memory = max(1, int(_median(memories[witnesses]) + 0.25))
+    correlation_time = max(1, int(_median(correlation_times[witnesses]) + 0.25))
     doubt = np.where(drifting, 2 * offset, 0.0)
     doubt[short] = _median(offset[witnesses][offset[witnesses] > 0])
 
-    # A run shorter than the memory looks quiet and uncorrelated, and is neither.
-    dof = np.clip(kept / memory - 1, 0, dof)
+    # A run shorter than the autocorrelation time looks quiet and uncorrelated, and is neither.
+    dof = np.clip(kept / correlation_time - 1, 0, dof)
     dof[steady] = _EXACT
     if told_noise is None:
         level, total_dof = borrow(points, noise, dof, sound, _LENDABLE)
@@ -67,7 +69,9 @@ def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float
         sigma, proven = told_noise / np.sqrt(np.maximum(kept, 1)), sound
     sigma[steady] = noise[steady] / np.sqrt(kept[steady])
     counts = kept.astype(np.int64)
-    return Pool(value, sigma, doubt, counts, drifting, short, steady, proven, memory, noise, dof)
+    return Pool(
+        value, sigma, doubt, counts, drifting, short, steady, proven, correlation_time, noise, dof
+    )
 
 
 def borrow(

@@ -17,7 +17,7 @@ _ROUNDS = 100
 _COMPARABLE = 2.5
 
 
-def without_luck(values: Floats, sigmas: Floats, chosen: int) -> tuple[float, float]:
+def without_selection_bias(values: Floats, sigmas: Floats, chosen: int) -> tuple[float, float]:
     """The corrected value of point `chosen`, and its standard error."""
     value, sigma = float(values[chosen]), float(sigmas[chosen])
     if not 0 < sigma < math.inf:

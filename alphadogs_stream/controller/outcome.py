@@ -7,7 +7,7 @@ import numpy as np
 
 from alphadogs_stream.averaging.channels import summarize
 from alphadogs_stream.averaging.pooling import Pool
-from alphadogs_stream.averaging.selection import without_luck
+from alphadogs_stream.averaging.selection import without_selection_bias
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.controller.remarks import remarks
 from alphadogs_stream.result import ChannelStats, Detail, Point, Result, Trace
@@ -18,7 +18,7 @@ UNFINISHED = "The run has not ended: it is still going, or was cut off."
 def answer(pool: Pool, candidate: int) -> tuple[float, float]:
     """The value to report at the candidate, and its standard error."""
     rivals = pool.settled | (np.arange(len(pool.value)) == candidate)
-    return without_luck(np.where(rivals, pool.value, np.nan), pool.sigma, candidate)
+    return without_selection_bias(np.where(rivals, pool.value, np.nan), pool.sigma, candidate)
 
 
 def result_of(ledger: Ledger, pool: Pool) -> Result:

@@ -141,4 +141,7 @@ def _trusted(pool: Pool, best: int) -> bool:
 def _own_tol(pool: Pool, best: int) -> float:
     """1% of the way from the best value to the median, unless the noise makes that too costly."""
     gain = float(np.median(pool.value[pool.settled]) - pool.value[best])
-    return max(0.01 * gain, float(pool.sigma[best]) * math.sqrt(pool.kept[best] / pool.memory) / 30)
+    return max(
+        0.01 * gain,
+        float(pool.sigma[best]) * math.sqrt(pool.kept[best] / pool.correlation_time) / 30,
+    )

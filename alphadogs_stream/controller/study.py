@@ -215,7 +215,7 @@ class Study:
             & ~ended
             & ~np.isin(range(len(sites)), [*self._blocked]),
             # Having paid for a transient, a first look should not be much shorter.
-            unit=max(pool.memory, transient // 3),
+            unit=max(pool.correlation_time, transient // 3),
             transient=transient,
             told=noise_told and self.ledger.transient is not None,
             calibrated=noise_known and estimator is not None and estimator.transient_known,

@@ -9,13 +9,13 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.methods import sizes, vetting
+from alphadogs_stream.methods.acquisition import Acquisition
 from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
-from alphadogs_stream.methods.challenge import challenge
 from alphadogs_stream.methods.constants import AlphaDOGS
-from alphadogs_stream.methods.contest import Contest
 from alphadogs_stream.methods.evidence import Evidence, Request, supplement
+from alphadogs_stream.methods.exploration import explore
 from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
-from alphadogs_stream.methods.model import Model
+from alphadogs_stream.methods.posterior import Posterior
 from alphadogs_stream.space import grid
 
 _MOST_PARAMETERS = 20
@@ -66,7 +66,7 @@ class AcceleratedSearch:
     def tell(self, evidence: Evidence) -> None:
         # Telling sigma says nothing of the noise of the objective's parts.
         self._evidence = replace(evidence, told=evidence.told and evidence.parts.is_plain)
-        self._model = Model(evidence, self._memory.hypers, self._opening_count())
+        self._model = Posterior(evidence, self._memory.hypers, self._opening_count())
         self._candidate = self._choose_candidate()
 
     def ask(self) -> Request | None:
@@ -130,7 +130,7 @@ class AcceleratedSearch:
             return None
         if self._is_on_target():
             return None
-        request = challenge(self._model, np.array(memory.favourite))
+        request = explore(self._model, np.array(memory.favourite))
         memory.challenge_in = 2 if request else 6
         memory.challenges_spent += request.samples + evidence.transient if request else 0
         return request
@@ -148,12 +148,15 @@ class AcceleratedSearch:
             if memory.regret and (request := self._visit(pull)):
                 return request
         favourite = self._favourite(evaluations=6)
-        contest = Contest(self._model, favourite)
-        memory.favourite, memory.regret = contest.leader.round(6).tolist(), contest.regret(0.5)
+        acquisition = Acquisition(self._model, favourite)
+        memory.favourite, memory.regret = (
+            acquisition.leader.round(6).tolist(),
+            acquisition.regret(0.5),
+        )
         if request := self._aim(favourite):
             return request
         looks = sizes.looks(evidence) if self._can_grow() else []
-        request = contest.best_pull(looks, pull) or self._more_of(best, pull)
+        request = acquisition.best_pull(looks, pull) or self._more_of(best, pull)
         return request or self._visit(pull) or self._look_anywhere()
 
     def _aim(self, favourite: Floats) -> Request | None:
@@ -244,7 +247,7 @@ class AcceleratedSearch:
         memory = self._memory
         memory.hypers = self._model.fit(afresh=afresh)
         memory.fitted_at, memory.fits = int(self._evidence.pulled.sum()), memory.fits + 1
-        self._model = Model(self._evidence, memory.hypers, self._opening_count())
+        self._model = Posterior(self._evidence, memory.hypers, self._opening_count())
 
     def _favourite(self, evaluations: int) -> Floats:
         """Where the model expects the lowest value, with a stream or without."""
@@ -283,8 +286,8 @@ class AcceleratedSearch:
         value, known = float(evidence.value[best]), evidence.measured
         if not (np.ptp(evidence.value[known]) or evidence.sigma[known].any()):
             return value, None  # Values that are all the same have no scale.
-        contest = Contest(self._model, evidence.points[best], anticipate=False)
-        return value - contest.regret(0.95), None
+        acquisition = Acquisition(self._model, evidence.points[best], anticipate=False)
+        return value - acquisition.regret(0.95), None
 
     def lowest_at_streams(self) -> Floats:
         """`lowest_unexplored` covers the settled ones."""

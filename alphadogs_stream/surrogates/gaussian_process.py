@@ -16,8 +16,8 @@ _JITTER = 1e-11
 # The log-normal prior of each hyperparameter: its median, its spread, and its logarithm's range.
 _PRIOR = np.array(
     [
-        (1e-5, 3.0, -30, 3),  # misfit anywhere
-        (1e-5, 4.0, -30, 3),  # misfit by the square of the badness
+        (1e-5, 3.0, -30, 3),  # nugget anywhere
+        (1e-5, 4.0, -30, 3),  # nugget by the square of the badness
         (1e-5, 4.0, -30, 3),  # and by its fourth power
         (0.5, 2.0, -10, 12),  # trend
         (1.0, 2.5, -20, 14),  # departure
@@ -39,11 +39,11 @@ class Data(NamedTuple):
 
 
 class Hyper:
-    """Hyperparameters, from their logarithms: three of the misfit, then the kernel's fields."""
+    """Hyperparameters, from their logarithms: three of the nugget, then the kernel's fields."""
 
     def __init__(self, logs: Floats) -> None:
         self.logs, numbers = logs, np.exp(logs)
-        self._misfit = numbers[:3]
+        self._nugget = numbers[:3]
         self.kernel = Kernel(numbers[3], numbers[4], numbers[5], numbers[6:])
 
     @classmethod
@@ -53,7 +53,7 @@ class Hyper:
         return cls(np.log(medians))
 
     def sceptical(self) -> "Hyper":
-        """With all parameters alike and interacting, and no value put down to misfit."""
+        """With all parameters alike and interacting, and no value put down to nugget."""
         logs = self.logs.copy()
         logs[:3], logs[5], logs[6:] = (
             np.minimum(logs[:3], np.log(_PRIOR[:3, 0])),
@@ -62,13 +62,13 @@ class Hyper:
         )
         return Hyper(logs)
 
-    def misfits(self, badness: Floats) -> Floats:
+    def nuggets(self, badness: Floats) -> Floats:
         """Variances of what the kernel does not explain, which may grow with a point's badness.
 
         So a jump or a wall far from the optimum does not bend the model near it.
         """
-        misfits: Floats = self._misfit * badness[:, None] ** np.array([0, 2, 4])
-        return misfits
+        nuggets: Floats = self._nugget * badness[:, None] ** np.array([0, 2, 4])
+        return nuggets
 
 
 class Process:
@@ -79,7 +79,7 @@ class Process:
         matrix = self.kernel(data.points, data.points)
         diagonal = np.einsum("ii->i", matrix)
         jitter = _JITTER * diagonal.max()
-        diagonal += data.errors + hyper.misfits(data.badness).sum(axis=1)
+        diagonal += data.errors + hyper.nuggets(data.badness).sum(axis=1)
         for _ in range(12):
             diagonal += jitter
             factor, failure = lapack.dpotrf(matrix.T, lower=True)
@@ -113,12 +113,12 @@ class Process:
         precisions: Floats = np.einsum("ij,ij->j", self._root, self._root)
         return precisions
 
-    def surprise(self) -> tuple[float, Floats]:
+    def neg_log_likelihood(self) -> tuple[float, Floats]:
         """The negative log likelihood, and its gradient by the hyperparameters' logarithms."""
         value = self._whitened @ self._whitened / 2 - np.log(self._root.diagonal()).sum()
         slope = (self._root.T @ self._root - np.outer(self.weights, self.weights)) / 2
-        misfit = slope.diagonal() @ self.hyper.misfits(self.data.badness)
-        return float(value), np.concatenate([misfit, self.kernel.slopes(self.data.points, slope)])
+        nugget = slope.diagonal() @ self.hyper.nuggets(self.data.badness)
+        return float(value), np.concatenate([nugget, self.kernel.slopes(self.data.points, slope)])
 
 
 class Prediction(NamedTuple):
@@ -140,16 +140,16 @@ def fit(data: Data, starts: list[Hyper]) -> Hyper:
     prior[6:, 6:] += _COMMON_SPREAD**2
     precision = np.linalg.inv(prior)
 
-    def improbability(steps: Floats) -> tuple[float, Floats]:
+    def neg_log_posterior(steps: Floats) -> tuple[float, Floats]:
         logs = steps * widths
-        value, slope = Process(Hyper(logs), data).surprise()
+        value, slope = Process(Hyper(logs), data).neg_log_likelihood()
         pull = precision @ (logs - centre)
         return value + pull @ (logs - centre) / 2, (slope + pull) * widths
 
     bounds = list(zip(low / widths, high / widths, strict=True))
     options: Any = {"maxfun": 20, "ftol": 0.0, "gtol": 0.2}
     found = [
-        minimize(improbability, start.logs / widths, jac=True, bounds=bounds, options=options)
+        minimize(neg_log_posterior, start.logs / widths, jac=True, bounds=bounds, options=options)
         for start in starts
     ]
     return Hyper(min(found, key=lambda result: result.fun).x * widths)

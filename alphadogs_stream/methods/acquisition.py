@@ -14,25 +14,25 @@ from scipy.special import ndtr
 from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.methods import sizes
 from alphadogs_stream.methods.evidence import Request, supplement
-from alphadogs_stream.methods.model import Model, around
+from alphadogs_stream.methods.posterior import Posterior, around
 from alphadogs_stream.surrogates.gaussian_process import Prediction
 
 _SCATTER, _RIVALS = 48, 80
 # An objective of several parts is the user's code, and is called for each rival in each world.
-_WORLDS, _WORLDS_OF_PARTS = 256, 96
+_DRAWS, _DRAWS_OF_PARTS = 256, 96
 # A new stream has to be this much better than an old one: it costs a process, and slows the model.
 _THRIFT = 4 / 3
 
 
-class _Worlds(NamedTuple):
+class _Draws(NamedTuple):
     margins: Floats  # in typical gaps
     contrasts: Floats  # statistics × worlds × rivals: each margin, linearized
 
 
-class Contest:
+class Acquisition:
     """A favourite against places all over the box."""
 
-    def __init__(self, model: Model, favourite: Floats, *, anticipate: bool = True) -> None:
+    def __init__(self, model: Posterior, favourite: Floats, *, anticipate: bool = True) -> None:
         evidence = model.evidence
         rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised])
         self._model, self._scaled = model, model.scaled
@@ -49,23 +49,23 @@ class Contest:
         self._rivals = [at.take(rivals) for at in self._at]
         pairs = zip(self._processes, self._rivals, strict=True)
         self._covariances = [process.covariance(at, at) for process, at in pairs]
-        self._worlds = self._draw_worlds(rng)
+        self._draws = self._draw_samples(rng)
 
     def regret(self, chance: float) -> float:
         """What the best place is ahead of the favourite by at most, with this chance."""
-        return self._scaled.gap * float(np.quantile(self._worlds.margins, chance))
+        return self._scaled.gap * float(np.quantile(self._draws.margins, chance))
 
     def best_pull(self, looks: list[int], more: int) -> Request | None:
         """`looks` are the lengths to choose from for a new stream, and `more` is for an old one."""
         evidence, rows = self._model.evidence, self._model.rows
-        margins, contrasts = self._worlds
+        margins, contrasts = self._draws
         pairs = zip(contrasts, self._covariances, strict=True)
         variances = sum(((each @ covariance) * each).sum(axis=1) for each, covariance in pairs)
         weights = margins / np.maximum(variances, 1e-14)
-        old = np.where(evidence.available[rows], self._worth_of_old(weights, more) / more, 0.0)
+        old = np.where(evidence.available[rows], self._value_of_old(weights, more) / more, 0.0)
         lengths = np.array(looks)[:, None]
         costs = _THRIFT * (lengths + evidence.transient + sizes.settling(evidence))
-        new = self._worth_of_new(weights, lengths) / costs
+        new = self._value_of_new(weights, lengths) / costs
         new *= self._model.safety(self._places) ** 4
         new[:, cdist(self._places, evidence.points, "chebyshev").min(axis=1) < 1e-6] = 0.0
         if new.max(initial=0.0) > old.max():
@@ -73,26 +73,26 @@ class Contest:
             return Request("identify", self._places[place], samples=looks[look])
         return supplement(evidence, int(rows[old.argmax()]), more) if old.max() > 0 else None
 
-    def _worth_of_old(self, weights: Floats, more: int) -> Floats:
-        """More samples shrink a point's error, and leave its misfit."""
+    def _value_of_old(self, weights: Floats, more: int) -> Floats:
+        """More samples shrink a point's error, and leave its nugget."""
         kept = self._model.evidence.kept[self._model.rows]
-        worth, count = np.zeros(len(kept)), len(kept)
+        value, count = np.zeros(len(kept)), len(kept)
         for k, process in enumerate(self._processes):
-            influence = self._worlds.contrasts[k] @ process.influence(self._rivals[k])[:, :count]
+            influence = self._draws.contrasts[k] @ process.influence(self._rivals[k])[:, :count]
             drop = process.data.errors[:count] * more / (kept + more)
             rest = np.maximum(1 - drop * process.precisions[:count], kept / (kept + more))
-            worth += weights @ influence**2 * drop / rest
-        return worth
+            value += weights @ influence**2 * drop / rest
+        return value
 
-    def _worth_of_new(self, weights: Floats, lengths: Ints) -> Floats:
-        worth = np.zeros((len(lengths), len(self._places)))
+    def _value_of_new(self, weights: Floats, lengths: Ints) -> Floats:
+        value = np.zeros((len(lengths), len(self._places)))
         noise = self._model.noise_at(self._places)
         badness = self._scaled.badness(self._central - 2 * self._spread)
         for k, process in enumerate(self._processes):
-            shared = self._worlds.contrasts[k] @ process.covariance(self._rivals[k], self._at[k])
-            unknown = self._at[k].variance + process.hyper.misfits(badness).sum(axis=1) + 1e-10
-            worth += weights @ shared**2 / (unknown + noise[:, k] / lengths)
-        return worth
+            shared = self._draws.contrasts[k] @ process.covariance(self._rivals[k], self._at[k])
+            unknown = self._at[k].variance + process.hyper.nuggets(badness).sum(axis=1) + 1e-10
+            value += weights @ shared**2 / (unknown + noise[:, k] / lengths)
+        return value
 
     def _spread_of_margins(self) -> Floats:
         """About the standard deviation of each place's objective less the favourite's."""
@@ -114,19 +114,19 @@ class Contest:
         keys[0] = np.inf
         return np.argsort(-keys)[:_RIVALS]
 
-    def _draw_worlds(self, rng: np.random.Generator) -> _Worlds:
+    def _draw_samples(self, rng: np.random.Generator) -> _Draws:
         objective, gap, steps = self._scaled.objective, self._scaled.gap, np.diag(self._steps)
-        count = _WORLDS if self._model.evidence.parts.is_plain else _WORLDS_OF_PARTS
+        count = _DRAWS if self._model.evidence.parts.is_plain else _DRAWS_OF_PARTS
         pairs = zip(self._rivals, self._covariances, strict=True)
         draws = np.stack([_draw(at, covariance, count, rng) for at, covariance in pairs], axis=-1)
         values = objective(draws)
-        worlds, winners = np.arange(count), values.argmin(axis=1)
+        samples, winners = np.arange(count), values.argmin(axis=1)
         contrasts = np.zeros((len(self._at), *values.shape))
         for sign, rivals in ((1, 0 * winners), (-1, winners)):
-            there = draws[worlds, rivals, None]
+            there = draws[samples, rivals, None]
             up, down = objective(np.stack([there + steps, there - steps]))
-            contrasts[:, worlds, rivals] += sign * ((up - down) / (2 * gap * self._steps)).T
-        return _Worlds((values[:, 0] - values.min(axis=1)) / gap, contrasts)
+            contrasts[:, samples, rivals] += sign * ((up - down) / (2 * gap * self._steps)).T
+        return _Draws((values[:, 0] - values.min(axis=1)) / gap, contrasts)
 
 
 def _draw(at: Prediction, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
@@ -137,7 +137,7 @@ def _draw(at: Prediction, covariance: Floats, count: int, rng: np.random.Generat
     return draws
 
 
-def _scatter(model: Model, favourite: Floats, rng: np.random.Generator) -> Floats:
+def _scatter(model: Posterior, favourite: Floats, rng: np.random.Generator) -> Floats:
     """The favourite, places around it and other good points at all distances, and anywhere."""
     evidence, size = model.evidence, len(favourite)
     good = model.rows[np.argsort(evidence.value[model.rows])[: max(4, len(model.rows) // 4)]]

@@ -11,7 +11,7 @@ import numpy as np
 from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.methods import sizes
 from alphadogs_stream.methods.evidence import Request
-from alphadogs_stream.methods.model import Model, around
+from alphadogs_stream.methods.posterior import Posterior, around
 from alphadogs_stream.space import grid
 
 # A place is worth a look while it is fewer standard deviations than this above the favourite.
@@ -21,7 +21,7 @@ _RIDGE, _WAY = 0.03, np.array([0.12, 0.25, 0.5, 0.75])
 _PLACES = 160
 
 
-def challenge(model: Model, favourite: Floats) -> Request | None:
+def explore(model: Posterior, favourite: Floats) -> Request | None:
     """A short look at the place beyond a ridge that is most likely to beat the favourite."""
     evidence, sceptic = model.evidence, model.sceptical()
     points = np.vstack([favourite, evidence.points[model.rows]])
@@ -57,7 +57,7 @@ def challenge(model: Model, favourite: Floats) -> Request | None:
     return Request("identify", places[best], samples=samples)
 
 
-def _is_beyond_a_ridge(model: Model, places: Floats, values: Floats, favourite: Floats) -> Mask:
+def _is_beyond_a_ridge(model: Posterior, places: Floats, values: Floats, favourite: Floats) -> Mask:
     if not len(places):
         return np.zeros(0, dtype=bool)
     between = places + _WAY[:, None, None] * (favourite - places)

@@ -19,7 +19,7 @@ _DIFFERENCE = 1e-3
 _SHORTLIST = 8
 
 
-class Model:
+class Posterior:
     """Statistics are in scaled units here, and the objective is in the user's."""
 
     def __init__(self, evidence: Evidence, logs: list[list[float]], spread_out: int) -> None:
@@ -47,7 +47,7 @@ class Model:
         pairs = zip(self.scaled.data, self._hypers, strict=True)
         return [fit(data, [hyper, *more]).logs.round(3).tolist() for data, hyper in pairs]
 
-    def sceptical(self) -> "Model":
+    def sceptical(self) -> "Posterior":
         """A model of the same evidence that carries little over from one region to another."""
         sceptic = copy.copy(self)
         sceptic.scaled, sceptic._hypers = self.scaled, [each.sceptical() for each in self._hypers]
