@@ -1,6 +1,7 @@
 """What a run gives back."""
 
 import csv
+import enum
 import html
 import io
 import math
@@ -10,11 +11,35 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from alphadogs_stream.arrays import Floats
-from alphadogs_stream.text import as_cell, format_params, format_value, printable
+from alphadogs_stream.text import as_cell, format_params, format_range, format_value, printable
 
 # For each channel, by name or index: its "mean", that mean's standard error "sigma", and its "std".
 ChannelStats = dict[str | int, dict[str, float]]
 _MOST_SHOWN = 8
+
+
+class Reason(enum.StrEnum):
+    """Why a run ended. A limit or a rule goes by the name of its argument."""
+
+    MAX_SAMPLES = "max_samples"
+    MAX_SECONDS = "max_seconds"
+    TOL = "tol"
+    TARGET = "target"
+    CALLBACK = "callback"
+    CONVERGED = "converged"  # as far as a run with no limit goes, or as its streams can show
+    OUT_OF_REACH = "out_of_reach"  # the target
+    UNRESOLVED = "unresolved"  # The search cannot vouch for convergence, and has no way to.
+    EXHAUSTED = "exhausted"  # The method has no step left.
+    TOO_SHORT = "too_short"  # The streams end too early.
+    OUTAGE = "outage"
+    FAILED = "failed"
+    INTERRUPTED = "interrupted"
+    RUNNING = "running"  # or killed
+
+
+class Ending(NamedTuple):
+    reason: Reason
+    message: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +86,6 @@ class Detail(NamedTuple):
     trace: Trace | None  # of the best point
     ending: str  # `message`, without its remarks
     remarks: tuple[str, ...]  # those that the points do not show
-    halted: bool  # by a fault of the machine
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +102,8 @@ class Result:
     points: list[Point]
     history: list[Step]
     stats: ChannelStats = field(default_factory=dict)
+    reason: Reason = Reason.RUNNING
+    interval: dict[str, tuple[float, float]] = field(default_factory=dict)
     _detail: Detail = field(kw_only=True)
 
     def table(self) -> dict[str, list[Any]]:
@@ -128,11 +154,17 @@ class Result:
             "best": format_params(self.params),
             "objective": format_value(self.fun, self.sigma) + " (unsettled)" * (not self.success),
         }
+        if any(list(ends) != self._detail.bounds[name] for name, ends in self.interval.items()):
+            ranges = (
+                f"{printable(name)} {format_range(*ends)}" for name, ends in self.interval.items()
+            )
+            answer["interval"] = f"{', '.join(ranges)} (95%)"
         if [(key, each["mean"]) for key, each in self.stats.items()] != [(0, self._own_value())]:
             answer["channels"] = self._describe_channels()
         streams, steps = len(self.points), len(self.history)
         return ({} if math.isnan(self.fun) else answer) | {
             "cost": f"{self.n_samples} samples from {streams} streams, in {steps} steps",
+            "reason": self.reason,
             "message": printable(self.message, "\n"),
         }
 

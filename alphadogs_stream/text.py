@@ -29,6 +29,13 @@ def format_value(value: float, sigma: float) -> str:
     return " ± ".join(each.removesuffix(".") for each in shown)
 
 
+def format_range(low: float, high: float) -> str:
+    """With two digits of its width."""
+    size = max(abs(low), abs(high))
+    digits = min(2 + math.ceil(math.log10(size / (high - low))), 17) if high > low else 6
+    return f"{low:.{digits}g} to {high:.{digits}g}"
+
+
 def format_params(params: dict[str, float]) -> str:
     return ", ".join(f"{printable(name)} = {value:.6g}" for name, value in params.items())
 

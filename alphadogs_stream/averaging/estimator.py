@@ -8,9 +8,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging import events
+from alphadogs_stream.averaging.autoregression import student_factor
 from alphadogs_stream.averaging.blocks import Blocks, Moments
 from alphadogs_stream.averaging.kept import Kept, Statistics, settle
-from alphadogs_stream.averaging.propagation import linearize, rough_covariance
+from alphadogs_stream.averaging.propagation import linearize, rough_covariance, where_defined
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.stats import Objective
 from alphadogs_stream.averaging.steady import remaining_drift
@@ -77,6 +79,8 @@ class Estimator:
         self._starts: dict[Run, _Start] = {}
         self._estimates: dict[Run, tuple[tuple[int, ...], Estimate | None]] = {}
         self._readings: dict[Run, Reading] = {}
+        self._sparse: dict[Run, dict[int, events.Sparse | None]] = {}  # by channel
+        self._events: dict[int, events.Sparse] = {}
         # The transient that short runs borrow, and whether any run was long enough to show it.
         self.transient = told_transient or 0
         self.transient_known = not self._auto
@@ -90,6 +94,7 @@ class Estimator:
         with np.errstate(all="ignore"):  # Overflow and undefined objectives come out as NaN.
             if self._auto:
                 self._learn_transient(every)
+            self._learn_events(every)
             return [self._cached(runs) if runs else None for runs in points]
 
     def readings(self, points: Sequence[Sequence[Run]]) -> list[Reading | None]:
@@ -115,10 +120,20 @@ class Estimator:
         # In coarse steps, as each change estimates every point again.
         self.transient = round(2 ** (math.ceil(3 * math.log2(typical)) / 3)) if typical else 0
 
+    def _learn_events(self, runs: list[Run]) -> None:
+        for run in runs:
+            self._start(run)
+        known = [self._sparse[run] for run in runs]
+        channels = {channel for each in known for channel, own in each.items() if own}
+        found = {c: events.in_study(each.get(c) for each in known) for c in sorted(channels)}
+        if (shown := {channel: each for channel, each in found.items() if each}) != self._events:
+            self._events, self._estimates = shown, {}
+
     def _start(self, run: Run) -> _Start:
         start = self._starts.get(run)
         if start is None or (start.length, start.has_ended) != (run.count, run.has_ended):
             start = self._starts[run] = self._find_start(run)
+            self._sparse[run] = {c: events.sparse(run, c) for c in start.statistics.means}
         return start
 
     def _find_start(self, run: Run) -> _Start:
@@ -189,6 +204,19 @@ class Estimator:
         discarded = sum(run.count for run in runs) - moments.count
         alone = main.errors()
         sigmas = np.array([error.sigma for error in alone])
+        unseen = np.zeros(len(sigmas))
+        for number, channel in enumerate(statistics.means if self._events else ()):
+            own, study = self._sparse[longest][channel], self._events.get(channel)
+            unseen[number] = events.unseen_error(own, study, main.moments.count)
+        sigmas = np.hypot(sigmas, unseen)
+        if math.isnan(value) and not longest.has_ended and np.isfinite(sigmas**2).all():
+            widths = sigmas * student_factor(np.array([error.dof for error in alone]))
+            if nearby := where_defined(self.objective, moments, statistics, widths):
+                self._readings[runs[0]] = _reading(
+                    moments, statistics, sigmas * main.moments.count**0.5
+                )
+                value, noise = nearby[0], nearby[1] * math.sqrt(moments.count)
+                return Estimate(value, noise, 0.0, moments.count, discarded, "too short", 1.0, 0.0)
         if not (math.isfinite(value) and np.isfinite(sigmas**2).all()):
             return Estimate(math.nan, 0.0, 0.0, moments.count, discarded, flag, 1.0, 0.0)
 
@@ -199,8 +227,11 @@ class Estimator:
             noise, dof = alone[0].sigma * math.sqrt(moments.count), alone[0].dof
         else:
             noise, dof = _pooled_noise(parts, statistics, slope)
-        noise = math.hypot(noise, nonlinear * math.sqrt(moments.count))
-        correlation_time = _correlation_time(longest, main, statistics, sigmas)
+        noise = math.hypot(
+            noise, math.hypot(nonlinear, *(slope * unseen)) * math.sqrt(moments.count)
+        )
+        own_sigmas = np.array([error.sigma for error in alone])
+        correlation_time = _correlation_time(longest, main, statistics, own_sigmas)
         offset = self._offset(longest.blocks, *cuts[longest], value)
         lost = tuple(cuts[run][0] if run is longest or run in sound else -1 for run in runs)
         return Estimate(

@@ -10,6 +10,7 @@ from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.blocks import Moments
 from alphadogs_stream.averaging.kept import Kept, Statistics
 from alphadogs_stream.averaging.stats import Objective
+from alphadogs_stream.averaging.transient import MIN_LENGTH
 
 _BATCHES = 24
 
@@ -29,13 +30,7 @@ def linearize(
     # The ridge keeps a slope measurable along directions in which the errors cancel.
     factor = np.linalg.cholesky(covariance / np.outer(safe, safe) + 1e-4 * np.eye(size))
     normals = normal_design(size, max(16, 3 * size))
-    shifts = normals @ factor.T * scales
-    means = np.tile(moments.mean, (len(shifts), 1))
-    variances = np.tile(moments.var, (len(shifts), 1))
-    means[:, list(statistics.means)] += shifts[:, : len(statistics.means)]
-    variances[:, list(statistics.variances)] += shifts[:, len(statistics.means) :]
-    # Reflection keeps a variance positive.
-    changes = np.array([objective(*case) for case in zip(means, np.abs(variances), strict=True)])
+    changes = _shifted(objective, moments, statistics, normals @ factor.T * scales)
     changes -= objective(moments.mean, moments.var)
     defined = np.isfinite(changes)
     # Where the objective is undefined, the change is taken as the largest one seen.
@@ -43,6 +38,35 @@ def linearize(
     whitened = normals.T @ changes / len(normals)
     rest = math.sqrt(np.mean((changes - normals @ whitened) ** 2))
     return np.linalg.solve(factor.T, whitened) / safe, rest
+
+
+def where_defined(
+    objective: Objective, moments: Moments, statistics: Statistics, sigmas: Floats
+) -> tuple[float, float] | None:
+    """For statistics at which the objective is undefined: a value close by, and how far off it is.
+
+    None if it is undefined all over their error, so that more samples would not help.
+    """
+    if not sigmas.any():
+        return None
+    normals = normal_design(len(sigmas), max(16, 3 * len(sigmas)))
+    # A few samples can hide most of their own spread.
+    for width in (1, 2, 8) if moments.count < MIN_LENGTH else (1, 2):
+        values = _shifted(objective, moments, statistics, width * normals * sigmas)
+        if len(defined := values[np.isfinite(values)]) > 1:
+            return float(defined.mean()), float(np.ptp(defined))
+    return None
+
+
+def _shifted(
+    objective: Objective, moments: Moments, statistics: Statistics, shifts: Floats
+) -> Floats:
+    means = np.tile(moments.mean, (len(shifts), 1))
+    variances = np.tile(moments.var, (len(shifts), 1))
+    means[:, list(statistics.means)] += shifts[:, : len(statistics.means)]
+    variances[:, list(statistics.variances)] += shifts[:, len(statistics.means) :]
+    # Reflection keeps a variance positive.
+    return np.array([objective(*case) for case in zip(means, np.abs(variances), strict=True)])
 
 
 def rough_covariance(kept: Kept, sigmas: Floats) -> Floats:

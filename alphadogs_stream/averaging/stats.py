@@ -16,6 +16,24 @@ from alphadogs_stream.validation import nearest
 _WHOLE = (int, Integral)
 
 
+class _Rows(np.ndarray[Any, np.dtype[np.float64]]):
+    """Many cases at once, along the last axis. Whatever would mix them raises."""
+
+    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
+        over_channels = self.ndim == 2 and options.get("axis") == 0
+        if (method != "__call__" and not over_channels) or "out" in options:
+            raise TypeError("the objective does not take each case by itself")
+        return getattr(ufunc, method)(*map(_plain, inputs), **options).view(_Rows)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        result = super().__array_function__(function, types, args, kwargs)
+        return result.view(_Rows) if isinstance(result, np.ndarray) else result
+
+
+def _plain(value: Any) -> Any:
+    return np.asarray(value) if isinstance(value, _Rows | PerChannel) else value
+
+
 class PerChannel(NDArrayOperatorsMixin):
     """One number for each channel, by index or by name. In arithmetic it acts as an array."""
 
@@ -32,7 +50,7 @@ class PerChannel(NDArrayOperatorsMixin):
         if isinstance(channel, slice):
             channel = range(count)[channel]
         if isinstance(channel, list | range | np.ndarray):
-            return np.array([self[each] for each in channel])
+            return np.array([self[each] for each in channel]).view(type(self._values))
         known = list(self._names or range(count))
         raise ValueError(
             f"the objective asks for channel {channel!r}, but the stream's channels are {known}"
@@ -50,7 +68,10 @@ class PerChannel(NDArrayOperatorsMixin):
         return np.array(self._values, dtype=dtype)
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
-        arrays = (np.asarray(each) if isinstance(each, PerChannel) else each for each in inputs)
+        kind = type(self._values)
+        arrays = (
+            np.asarray(each).view(kind) if isinstance(each, PerChannel) else each for each in inputs
+        )
         return getattr(ufunc, method)(*arrays, **options)
 
     def __float__(self) -> float:
@@ -85,12 +106,16 @@ class Objective:
     def imagine(self, means: Floats, stds: Floats) -> Floats:
         """The values for rows of statistics that no stream has shown; NaN where it refuses them.
 
-        Plain arithmetic takes all rows in one call. That is believed if single rows agree with it.
+        Plain arithmetic takes all rows in one call. That is believed if no step of it has mixed the
+        rows, and single rows agree with it.
         """
         stds = np.maximum(stds, 0.0)
         with np.errstate(all="ignore"):
             if len(means) > 3:
-                values, spots = self._attempt(means.T, stds.T), [0, len(means) // 2, -1]
+                values, spots = (
+                    self._attempt(means.T.view(_Rows), stds.T.view(_Rows)),
+                    [0, len(means) // 2, -1],
+                )
                 alone = np.array([self._attempt(means[row], stds[row]) for row in spots])
                 agree = (np.abs(values[spots] - alone) <= 1e-9 * np.abs(alone)) | np.isnan(alone)
                 if agree.all() and not np.isnan(alone).all():

@@ -56,7 +56,7 @@ def _plain(value: Any) -> Any:
         value = {key: item for key, item in vars(value).items() if not key.startswith("_")}
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | np.ndarray):
+    if isinstance(value, list | tuple | np.ndarray):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

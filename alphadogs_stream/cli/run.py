@@ -16,7 +16,7 @@ from alphadogs_stream.controller.loop import Controller
 from alphadogs_stream.controller.settings import Settings, check
 from alphadogs_stream.controller.watching import Watcher
 from alphadogs_stream.progress import watching
-from alphadogs_stream.result import Result
+from alphadogs_stream.result import Reason, Result
 from alphadogs_stream.studies.choices import parse_cluster, parse_method
 from alphadogs_stream.studies.file import read_cluster, read_study
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
             result, received = asyncio.run(_until_signal(settings, watcher))
     output.show(result, as_json=arguments.json)
     if not received:
-        return 0 if result.success and not result._detail.halted else 1
+        return 0 if result.success and result.reason is not Reason.OUTAGE else 1
     if settings.checkpoint:
         hint = f"Saved. To continue: {shlex.join(['alphadogs', *arguments.argv])}"
     else:

@@ -15,7 +15,7 @@ from alphadogs_stream.averaging.estimator import Estimate
 from alphadogs_stream.averaging.pooling import Pool, pool
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.checkpoint.journal import Event
-from alphadogs_stream.result import Step
+from alphadogs_stream.result import Reason, Step
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.streams.items import Layout
 
@@ -70,7 +70,9 @@ class Ledger:
         self.sigma: float | None = None
         self.candidate: int | None = None
         self.message: str | None = None  # why the last call ended; None while one runs
-        self.abandoned = self.halted = False
+        self.reason = Reason.RUNNING
+        self.interval: dict[str, list[float]] = {}
+        self.abandoned = False
         self.simulation: dict[str, str] | None = None  # a digest of each thing that shapes it
         self.remarks: dict[str, str] = {}  # by topic
         self.course: list[tuple[int, float, float]] = []  # answers: n_samples, fun, sigma
@@ -119,7 +121,8 @@ class Ledger:
                 self.course.append((self.n_samples, event["fun"], event["sigma"]))
             case "end":
                 self.message, self.abandoned = event["message"], event["abandoned"]
-                self.halted = event.get("halted", False)
+                self.reason = Reason(event.get("reason") or _reason_in_format_1(event["message"]))
+                self.interval = event.get("interval", {})
             case unknown:
                 raise ValueError(f"the checkpoint holds an event of unknown type {unknown!r}")
 
@@ -145,7 +148,7 @@ class Ledger:
 
     def _widen(self, box: Box) -> None:
         """A method's state is in the old box's units, so it starts again from the evidence."""
-        self.box, self.method_state = box, None
+        self.box, self.method_state, self.message = box, None, None
         for site in self.sites:
             site.unit = box.to_unit(site.x)
 
@@ -182,3 +185,23 @@ class Ledger:
         self.inherited += count if event["free"] else 0
         self.spent += 0 if event["free"] else count
         self.message = None
+
+
+def _reason_in_format_1(message: str) -> Reason:
+    """It stored only the message."""
+    for words, reason in (
+        ("all failed", Reason.FAILED),
+        ("outage", Reason.OUTAGE),
+        ("max_samples=", Reason.MAX_SAMPLES),
+        ("Stopped after", Reason.MAX_SAMPLES),
+        ("max_seconds=", Reason.MAX_SECONDS),
+        ("out of reach", Reason.OUT_OF_REACH),
+        ("within tol=", Reason.TOL),
+        ("Reached", Reason.TARGET),
+        ("Converged", Reason.CONVERGED),
+        ("callback", Reason.CALLBACK),
+        ("no step left", Reason.EXHAUSTED),
+    ):
+        if words in message:
+            return reason
+    return Reason.INTERRUPTED

@@ -12,7 +12,7 @@ from alphadogs_stream.controller.outcome import result_of
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.controller.study import Stop, Study
 from alphadogs_stream.controller.watching import Status, Watcher
-from alphadogs_stream.result import Result
+from alphadogs_stream.result import Ending, Reason, Result
 from alphadogs_stream.streams.fleet import Fleet, NowhereToRun
 from alphadogs_stream.streams.owner import Delivery, Order, alone
 from alphadogs_stream.streams.sources import resolve
@@ -20,21 +20,24 @@ from alphadogs_stream.streams.threads import Worker
 
 # While nothing is delivered, the display and the size of a cluster are looked at this often.
 _TICK_SECONDS = 0.25
+_CANCELLED = Ending(Reason.INTERRUPTED, "The run was cancelled.")
 
 
 class Controller:
     def __init__(self, settings: Settings, watcher: Watcher | None = None) -> None:
         self._settings, self._watcher = settings, watcher
         self._limit = anyio.CancelScope()
-        self._cut_short = f"Used max_seconds={settings.max_seconds}. More time goes further."
-        self._message: str | None = None
+        self._cut_short = Ending(
+            Reason.MAX_SECONDS, f"Used max_seconds={settings.max_seconds}. More time goes further."
+        )
+        self._ending: Ending | None = None
         self._provisional = False
         self._started, self._spent_before, self._capacity = 0.0, 0, 1
         self._outcome: Result | BaseException | None = None
 
     def interrupt(self, message: str) -> None:
         """Make `run` save and return the best so far. Call it in the event loop's thread."""
-        self._cut_short = message
+        self._cut_short = Ending(Reason.INTERRUPTED, message)
         self._limit.cancel()
 
     async def run(self) -> Result:
@@ -74,14 +77,14 @@ class Controller:
                 await fleet.start()
                 await self._drive(study, fleet)
             await self._collect(study, fleet)
-            await self._thread.run(lambda: study.finish(self._message or self._cut_short))
+            await self._thread.run(lambda: study.finish(self._ending or self._cut_short))
             await self._show(study, fleet, at_once=True)
             return await self._thread.run(study.result)
         except BaseException as error:
             with contextlib.suppress(Exception):  # The first error is the one to report.
                 await self._collect(study, fleet)
                 if not isinstance(error, Exception):
-                    await self._thread.run(lambda: study.finish("The run was cancelled."))
+                    await self._thread.run(lambda: study.finish(_CANCELLED))
             _note_best(error, study)
             raise
         finally:
@@ -93,17 +96,20 @@ class Controller:
 
     async def _drive(self, study: Study, fleet: Fleet) -> None:
         """Run to a stop rule. Pulls that are then in flight are waited for."""
-        while self._message is None or fleet.busy or await self._is_overturned(study):
+        while self._ending is None or fleet.busy or await self._is_overturned(study):
             await anyio.lowlevel.checkpoint_if_cancelled()
             self._capacity = fleet.capacity
-            if self._message is None and len(fleet.busy) < self._capacity:
+            if self._ending is None and len(fleet.busy) < self._capacity:
                 if order := study.next_order(fleet.busy):
                     await self._dispatch(study, fleet, order)
                     continue
                 study.allow(fleet.capacity, fleet.blocked)
                 plan = await self._thread.run(lambda: study.plan(idle=not fleet.busy))
                 if isinstance(plan, Stop):
-                    self._message, self._provisional = plan
+                    self._ending, self._provisional = (
+                        Ending(plan.reason, plan.message),
+                        plan.provisional,
+                    )
                 elif plan == "refined":
                     await self._announce(study)
                 if plan != "wait":
@@ -113,15 +119,15 @@ class Controller:
     async def _is_overturned(self, study: Study) -> bool:
         """Whether the last pulls have changed the answer, so that it no longer meets its rule."""
         if self._provisional:
-            self._message, self._provisional = await self._thread.run(study.rule_met), False
-        return self._message is None
+            self._ending, self._provisional = await self._thread.run(study.rule_met), False
+        return self._ending is None
 
     async def _dispatch(self, study: Study, fleet: Fleet, order: Order) -> None:
         if not fleet.is_live(order.index):
             try:
                 await fleet.make_room()
             except NowhereToRun as reason:
-                self._message = str(reason)
+                self._ending = Ending(Reason.OUTAGE, str(reason))
                 return
             launch, past = await self._thread.run(lambda: study.intake.launch(order.index))
             fleet.open(order.index, launch, past)
@@ -161,8 +167,11 @@ class Controller:
     async def _announce(self, study: Study) -> None:
         callback = self._settings.callback
         wanted = callback and await resolve(callback(await self._thread.run(study.result)))
-        if wanted and (self._message is None or self._provisional):
-            self._message, self._provisional = "Stopped by the callback.", False
+        if wanted and (self._ending is None or self._provisional):
+            self._ending, self._provisional = (
+                Ending(Reason.CALLBACK, "Stopped by the callback."),
+                False,
+            )
 
     async def _collect(self, study: Study, fleet: Fleet) -> None:
         """Stop the streams, and keep what the busy ones have made."""

@@ -10,7 +10,7 @@ from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.averaging.selection import without_selection_bias
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.controller.remarks import remarks
-from alphadogs_stream.result import ChannelStats, Detail, Point, Result, Trace
+from alphadogs_stream.result import ChannelStats, Detail, Point, Reason, Result, Trace
 
 UNFINISHED = "The run has not ended: it is still going, or was cut off."
 
@@ -40,6 +40,8 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
         points=points,
         history=list(ledger.history),
         stats={} if best is None else points[best].stats,
+        reason=ledger.reason if ledger.message else Reason.RUNNING,
+        interval=_interval(ledger),
         _detail=Detail(
             ledger.box.pairs(),
             best,
@@ -47,9 +49,14 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
             _trace(ledger, best),
             ending,
             tuple(ledger.remarks.values()),
-            ledger.halted and ledger.message is not None,
         ),
     )
+
+
+def _interval(ledger: Ledger) -> dict[str, tuple[float, float]]:
+    """It is worked out when a call ends. Until then, only the bounds are certain."""
+    known = ledger.box.pairs() | (ledger.interval if ledger.message else {})
+    return {name: (known[name][0], known[name][1]) for name in ledger.box.free_names}
 
 
 def _trace(ledger: Ledger, best: int | None) -> Trace | None:

@@ -10,25 +10,34 @@ from alphadogs_stream.controller.outcome import answer
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.methods.evidence import Evidence, Request, Search
 from alphadogs_stream.methods.target import Target
+from alphadogs_stream.result import Ending, Reason
 
 _LENIENCE = 3.0
 OWN_BUDGET = 1_000_000
 
-_REACHED = "Reached target={target:g}. A lower target goes further."
-_OUT_OF_REACH = "Converged to about {tol:.3g}, but target={target:g} looks out of reach."
-_WITHIN = "Converged to within tol={tol:g}. A smaller tol goes further."
-_AT_REST = (
+_MESSAGES = {
+    Reason.TARGET: "Reached target={target:g}. A lower target goes further.",
+    Reason.OUT_OF_REACH: "Converged to about {tol:.3g}, but target={target:g} looks out of reach.",
+    Reason.TOL: "Converged to within tol={tol:g}. A smaller tol goes further.",
+    Reason.CONVERGED: "Converged to about {tol:.3g}, the tolerance of a run with no limit. "
+    "Give tol or max_samples to go further.",
+}
+_AT_REST = Ending(
+    Reason.CONVERGED,
     "Converged as far as the simulation does: no place is likely to be better by more than the "
-    "drift that is left when it ends. A tighter convergence criterion of its own goes further."
+    "drift that is left when it ends. A tighter convergence criterion of its own goes further.",
 )
-_NO_LIMIT = (
-    "Converged to about {tol:.3g}, the tolerance of a run with no limit. "
-    "Give tol or max_samples to go further."
-)
+# With no limit on the run, a search that cannot vouch for its answer stops once it has spent so many
+# times what the answer's error bar takes.
+_PATIENCE = 200
+
+
+def _ending(reason: Reason, **numbers: float | None) -> Ending:
+    return Ending(reason, _MESSAGES[reason].format(**numbers))
 
 
 class Verdict(NamedTuple):
-    message: str | None = None  # why to stop
+    ending: Ending | None = None
     blocker: int | None = None  # the point whose uncertainty is all that stands in the way
     look: Request | None = None  # or the unexplored place that is
 
@@ -46,8 +55,8 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
         return Verdict(_at_fixed_length(settings, search, pool, best) if full else None)
     if not evidence.settled[best]:
         return Verdict()
-    if pool.steady[best] and (message := _at_rest(settings, search, pool, best)):
-        return Verdict(message)
+    if pool.steady[best] and (ending := _at_rest(settings, search, pool, best)):
+        return Verdict(ending)
     tol, target = settings.tol, settings.target
     unbounded = not settings.is_bounded
     if target is not None:
@@ -57,22 +66,36 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
         tol = tol or _own_tol(pool, best)
         if pool.value[best] - 2 * pool.sigma[best] - tol <= target:
             return Verdict()
-        message = _OUT_OF_REACH.format(tol=tol, target=target)
+        ending = _ending(Reason.OUT_OF_REACH, tol=tol, target=target)
     elif tol is not None:
-        message = _WITHIN.format(tol=tol)
+        ending = _ending(Reason.TOL, tol=tol)
     elif unbounded:
         tol = _own_tol(pool, best)
-        message = _NO_LIMIT.format(tol=tol)
+        ending = _ending(Reason.CONVERGED, tol=tol)
     else:
         return Verdict()
     # Ruling out every unexplored place is the costly part, and only `tol` promises it in full.
     lowest, look = search.lowest_unexplored()
     if lowest < pool.value[best] - (settings.tol or _LENIENCE * tol):
         return Verdict(look=look if pool.sigma[best] <= tol else None)
-    return _converged(tol, message, search, evidence, pool, best)
+    verdict = _converged(tol, ending, search, evidence, pool, best)
+    if verdict.ending and (objection := search.objection(settings.tol or _LENIENCE * tol)):
+        why, look = objection
+        needed = (
+            (evidence.typical_noise(np.array([best])) / tol) ** 2 + evidence.transient if tol else 0
+        )
+        if unbounded and evidence.spent > _PATIENCE * max(
+            needed, evidence.unit * search.first_count
+        ):
+            message = (
+                f"Stopped, but cannot vouch for convergence: {why}. Give max_samples to go further."
+            )
+            return Verdict(Ending(Reason.UNRESOLVED, message))
+        return Verdict(look=look)
+    return verdict
 
 
-def _at_rest(settings: Settings, search: Search, pool: Pool, best: int) -> str | None:
+def _at_rest(settings: Settings, search: Search, pool: Pool, best: int) -> Ending | None:
     """A steady solver has ended, so nothing can tell places apart by less than its last drift."""
     (fun, sigma), target = answer(pool, best), settings.target
     meets_a_rule = sigma <= (settings.tol or -1.0) or (
@@ -80,16 +103,16 @@ def _at_rest(settings: Settings, search: Search, pool: Pool, best: int) -> str |
     )
     if meets_a_rule or search.lowest_unexplored()[0] < pool.value[best] - 2 * sigma:
         return None
-    return _AT_REST
+    return None if search.objection(2 * sigma) else _AT_REST
 
 
-def _at_fixed_length(settings: Settings, search: Search, pool: Pool, best: int) -> str | None:
+def _at_fixed_length(settings: Settings, search: Search, pool: Pool, best: int) -> Ending | None:
     """No stream will be pulled again, so the rules cannot wait for a smaller error."""
     tol, target = settings.tol, settings.target
     fun, sigma = answer(pool, best)[0], float(pool.sigma[best])
     precise = tol is None or sigma <= tol or math.isclose(sigma, tol)
     if target is not None and fun <= target and precise:
-        return _REACHED.format(target=target)
+        return _ending(Reason.TARGET, target=target)
     if settings.is_bounded and (tol is None or target is not None):
         return None
     noise = 2 * sigma if math.isfinite(sigma) else 0.0
@@ -97,11 +120,12 @@ def _at_fixed_length(settings: Settings, search: Search, pool: Pool, best: int) 
     if search.lowest_unexplored()[0] < pool.value[best] - max(reach, noise):
         return None
     if not precise or (tol is None and noise > reach):
-        return f"Converged as far as samples={search.length} can show. More samples go further."
+        message = f"Converged as far as samples={search.length} can show. More samples go further."
+        return Ending(Reason.CONVERGED, message)
     if target is not None:
         hopeless = fun - noise - reach > target
-        return _OUT_OF_REACH.format(tol=reach, target=target) if hopeless else None
-    return (_WITHIN if tol else _NO_LIMIT).format(tol=reach)
+        return _ending(Reason.OUT_OF_REACH, tol=reach, target=target) if hopeless else None
+    return _ending(Reason.TOL if tol else Reason.CONVERGED, tol=reach)
 
 
 def _reached(
@@ -113,12 +137,12 @@ def _reached(
     if Target(target, tol).is_shown(fun, sigma, to_the_letter=to_the_letter) and _trusted(
         pool, best
     ):
-        return Verdict(_REACHED.format(target=target))
+        return Verdict(_ending(Reason.TARGET, target=target))
     return Verdict(blocker=best if fun <= target else None)
 
 
 def _converged(
-    tol: float, message: str, search: Search, evidence: Evidence, pool: Pool, best: int
+    tol: float, ending: Ending, search: Search, evidence: Evidence, pool: Pool, best: int
 ) -> Verdict:
     fun, sigma = answer(pool, best)
     if sigma > tol or not _trusted(pool, best):
@@ -131,7 +155,7 @@ def _converged(
     if rivals.any():
         return Verdict(blocker=int(np.where(rivals, lowest, np.inf).argmin()))
     unseen = ~evidence.measured & ~evidence.failed & ~evidence.ended
-    return Verdict() if unseen.any() else Verdict(message)
+    return Verdict() if unseen.any() else Verdict(ending)
 
 
 def _trusted(pool: Pool, best: int) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,9 +18,10 @@ from alphadogs_stream.controller.outcome import answer, failure, result_of
 from alphadogs_stream.controller.recorder import Recorder
 from alphadogs_stream.controller.remarks import RUN_LONGER
 from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.methods import interval
 from alphadogs_stream.methods.evidence import Evidence, Request, supplement
 from alphadogs_stream.methods.target import Target
-from alphadogs_stream.result import Result
+from alphadogs_stream.result import Ending, Reason, Result
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.space import grid
 from alphadogs_stream.streams.owner import Delivery, Order
@@ -35,6 +37,7 @@ _NOTED = 1.07
 
 
 class Stop(NamedTuple):
+    reason: Reason
     message: str
     provisional: bool = False  # The pulls in flight may yet change the answer that met a rule.
 
@@ -60,7 +63,6 @@ class Study:
             if resuming.is_worth_another_try(site, retry=settings.retry)
         ]
         self._ended: list[int] = []  # the streams that have, in this call
-        self._halted = False
 
     def allow(self, workers: int, blocked: frozenset[int]) -> None:
         """Plan for so many streams at once, and leave these points alone."""
@@ -93,37 +95,44 @@ class Study:
         self.refresh()
         settings, evidence = self._settings, self._evidence
         if message := self._why_all_end_early():
-            return Stop(message)
+            return Stop(Reason.TOO_SHORT, message)
         if self._to_reopen and evidence.room > 0:
             self._reopen(self._to_reopen.pop(0))
             return "pull"
         self._check_hope(idle=idle)
         verdict = stopping.judge(settings, self._search, evidence, self._pool)
-        if verdict.message:
-            return Stop(verdict.message, provisional=not idle)
+        if verdict.ending:
+            return Stop(*verdict.ending, provisional=not idle)
         if stopping.has_no_limit(settings) and self.ledger.spent >= stopping.OWN_BUDGET:
             return Stop(
+                Reason.MAX_SAMPLES,
                 f"Stopped after {stopping.OWN_BUDGET} samples, the most for a run with no limit. "
-                "Give max_samples to go further."
+                "Give max_samples to go further.",
             )
         room = evidence.room
         if room <= 0 and idle:
             best = self.ledger.candidate
             futile = best is not None and evidence.ended[best] and not evidence.settled[best]
             advice = "" if futile else " A larger budget goes further."
-            return Stop(f"Used max_samples={settings.max_samples}.{advice}")
+            unmet = " Convergence to within tol has not been shown." * (
+                settings.tol is not None and settings.target is None
+            )
+            return Stop(
+                Reason.MAX_SAMPLES, f"Used max_samples={settings.max_samples}.{unmet}{advice}"
+            )
         request = None
         if room > 0:
             request = self._affordable(self._advice(verdict) or self._search.ask(), room)
         if request is None:
-            return Stop(self._why_nothing_is_left(room)) if idle else "wait"
-        self._record_step(request, room)
+            return self._why_nothing_is_left(room) if idle else "wait"
+        for point in (request.point, *request.siblings):
+            self._record_step(replace(request, point=point), room)
         return "refined" if request.kind == "refine" else "pull"
 
-    def rule_met(self) -> str | None:
-        """The message of the stop rule that the answer meets now."""
+    def rule_met(self) -> Ending | None:
+        """The stop rule that the answer meets now."""
         self.refresh()
-        return stopping.judge(self._settings, self._search, self._evidence, self._pool).message
+        return stopping.judge(self._settings, self._search, self._evidence, self._pool).ending
 
     def absorb(self, delivery: Delivery, *, stopping: bool = False) -> None:
         transient = self._estimator.transient if self._estimator else self.ledger.transient or 0
@@ -131,7 +140,7 @@ class Study:
         self._ended += [delivery.index] * (delivery.ended and not delivery.lost)
         self._stale = True
         try:
-            if self._settings.checkpoint or not self.ledger.sites[delivery.index].owed:
+            if self._settings.checkpoint:  # Otherwise the next step or result does it.
                 self.refresh()
         finally:  # An objective that raises must not cost the samples.
             self._recorder.commit()
@@ -176,13 +185,21 @@ class Study:
         self.refresh()
         return result_of(self.ledger, self._pool)
 
-    def finish(self, message: str, *, abandoned: bool = False) -> None:
+    def finish(self, ending: Ending, *, abandoned: bool = False) -> None:
         self.refresh()
-        if message != self.ledger.message:
+        ledger, ends = self.ledger, self._interval()
+        if (ending.message, ends) != (ledger.message, ledger.interval):
             self._recorder.record(
-                {"type": "end", "message": message, "abandoned": abandoned, "halted": self._halted}
+                {"type": "end", **ending._asdict(), "interval": ends, "abandoned": abandoned}
             )
         self._recorder.commit()
+
+    def _interval(self) -> dict[str, list[float]]:
+        box, best = self.ledger.box, self.ledger.candidate
+        if best is None or (ends := interval.of(self._search, self._evidence, best)) is None:
+            return {}
+        rows = zip(box.names, *(box.to_user(end).tolist() for end in ends), strict=True)
+        return {name: [low, high] for name, low, high in rows}
 
     def close(self) -> None:
         self._recorder.close()
@@ -223,6 +240,8 @@ class Study:
             spent=self.ledger.spent,
             promised=int(owed.sum()),
             target=None if target is None else Target(target, self._settings.tol),
+            tol=self._settings.tol,
+            starts_processes=isinstance(self._settings.streams, Launcher),
             bounded=self._settings.is_bounded,
             workers=self._workers,
             seed=self.ledger.seed,
@@ -299,27 +318,30 @@ class Study:
         )
 
     def _stop_for_outage(self) -> Stop:
-        outage, self._halted = self.intake.outage, True
+        outage = self.intake.outage
         if self.intake.setbacks.stop:
-            return Stop(self.intake.setbacks.stop)
+            return Stop(Reason.OUTAGE, self.intake.setbacks.stop)
         for event in outage.undo():
             self._recorder.record(event)
         self._stale = True
         return Stop(
+            Reason.OUTAGE,
             f"Stopped because {len(outage.undo())} pulls in a row failed, also of streams that had "
             "run before. That looks like an outage, so their points are not marked as failed. "
-            f"The last error: {outage.last_reason}"
+            f"The last error: {outage.last_reason}",
         )
 
-    def _why_nothing_is_left(self, room: float) -> str:
+    def _why_nothing_is_left(self, room: float) -> Stop:
         if room < self._evidence.transient + (self._search.length or 3 * self._evidence.unit):
-            return (
+            return Stop(
+                Reason.MAX_SAMPLES,
                 f"What is left of max_samples={self._settings.max_samples} is too little for a new "
-                "stream. A larger budget goes further."
+                "stream. A larger budget goes further.",
             )
-        return (
+        return Stop(
+            Reason.EXHAUSTED,
             "The method has no step left: it has reached its finest grid or its most points, and "
-            "no stream can say more. Narrower bounds go further."
+            "no stream can say more. Narrower bounds go further.",
         )
 
     def _check_hope(self, *, idle: bool) -> None:
@@ -340,5 +362,5 @@ class Study:
         # Samples that only the objective could not use are worth keeping.
         usable = any(site.undefined for site in self.ledger.sites)
         early = len(evidence.points) <= self._search.first_count + _HOPELESS + self._workers
-        self.finish(message, abandoned=early and not usable)
+        self.finish(Ending(Reason.FAILED, message), abandoned=early and not usable)
         raise RuntimeError(message) from self.intake.first_error

@@ -1,26 +1,25 @@
-"""Which pull removes the most regret for its cost.
+"""The acquisition function: which pull has the most value of information for its cost.
 
-Each draw from the model is a world in which some rival beats the favourite by some margin. A pull
-is worth those margins, each times the share of its variance that the pull would explain.
+In each posterior sample, some rival beats a reference place by some margin. A pull is worth those
+margins, each times the share of its variance that the pull would explain: equation 4 of
+docs/method.md.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.methods import sizes
 from alphadogs_stream.methods.evidence import Request, supplement
-from alphadogs_stream.methods.posterior import Posterior, around
-from alphadogs_stream.surrogates.gaussian_process import Prediction
+from alphadogs_stream.methods.posterior import Posterior, around, draw
 
 _SCATTER, _RIVALS = 48, 80
-# An objective of several parts is the user's code, and is called for each rival in each world.
+# An objective of several parts is the user's code, and is called for each rival in each sample.
 _DRAWS, _DRAWS_OF_PARTS = 256, 96
-# A new stream has to be this much better than an old one: it costs a process, and slows the model.
+# A new stream has to be this much better than an old one: it costs a process, and slows the posterior.
 _THRIFT = 4 / 3
 
 
@@ -30,19 +29,19 @@ class _Draws(NamedTuple):
 
 
 class Acquisition:
-    """A favourite against places all over the box."""
+    """A reference against places all over the box."""
 
-    def __init__(self, model: Posterior, favourite: Floats, *, anticipate: bool = True) -> None:
-        evidence = model.evidence
+    def __init__(self, posterior: Posterior, reference: Floats, *, anticipate: bool = True) -> None:
+        evidence = posterior.evidence
         rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised])
-        self._model, self._scaled = model, model.scaled
-        self._processes = model.anticipating() if anticipate else model.processes
-        self._places = _scatter(model, favourite, rng)
+        self._posterior, self._scaled = posterior, posterior.scaled
+        self._processes = posterior.anticipating() if anticipate else posterior.processes
+        self._places = scatter(posterior, reference, rng)
         self._at = [process.at(self._places) for process in self._processes]
         self._means = np.column_stack([at.mean for at in self._at])
         self._central = self._scaled.objective(self._means)
         self.leader: Floats = self._places[self._central.argmin()]
-        # Slopes are taken over the favourite's own uncertainty, so that a kink has none.
+        # Slopes are taken over the reference's own uncertainty, so that a kink has none.
         self._steps = 2 * np.sqrt([at.variance[0] + 1e-12 for at in self._at])
         self._spread = self._spread_of_margins()
         rivals = self._choose_rivals(rng)
@@ -52,21 +51,21 @@ class Acquisition:
         self._draws = self._draw_samples(rng)
 
     def regret(self, chance: float) -> float:
-        """What the best place is ahead of the favourite by at most, with this chance."""
+        """What the best place is ahead of the reference by at most, with this chance."""
         return self._scaled.gap * float(np.quantile(self._draws.margins, chance))
 
     def best_pull(self, looks: list[int], more: int) -> Request | None:
         """`looks` are the lengths to choose from for a new stream, and `more` is for an old one."""
-        evidence, rows = self._model.evidence, self._model.rows
+        evidence, rows = self._posterior.evidence, self._posterior.rows
         margins, contrasts = self._draws
         pairs = zip(contrasts, self._covariances, strict=True)
         variances = sum(((each @ covariance) * each).sum(axis=1) for each, covariance in pairs)
         weights = margins / np.maximum(variances, 1e-14)
         old = np.where(evidence.available[rows], self._value_of_old(weights, more) / more, 0.0)
         lengths = np.array(looks)[:, None]
-        costs = _THRIFT * (lengths + evidence.transient + sizes.settling(evidence))
+        costs = _THRIFT * (lengths + evidence.transient + sizes.surcharge(evidence))
         new = self._value_of_new(weights, lengths) / costs
-        new *= self._model.safety(self._places) ** 4
+        new *= self._posterior.safety(self._places) ** 4
         new[:, cdist(self._places, evidence.points, "chebyshev").min(axis=1) < 1e-6] = 0.0
         if new.max(initial=0.0) > old.max():
             look, place = np.unravel_index(new.argmax(), new.shape)
@@ -75,7 +74,7 @@ class Acquisition:
 
     def _value_of_old(self, weights: Floats, more: int) -> Floats:
         """More samples shrink a point's error, and leave its nugget."""
-        kept = self._model.evidence.kept[self._model.rows]
+        kept = self._posterior.evidence.kept[self._posterior.rows]
         value, count = np.zeros(len(kept)), len(kept)
         for k, process in enumerate(self._processes):
             influence = self._draws.contrasts[k] @ process.influence(self._rivals[k])[:, :count]
@@ -86,7 +85,7 @@ class Acquisition:
 
     def _value_of_new(self, weights: Floats, lengths: Ints) -> Floats:
         value = np.zeros((len(lengths), len(self._places)))
-        noise = self._model.noise_at(self._places)
+        noise = self._posterior.noise_at(self._places)
         badness = self._scaled.badness(self._central - 2 * self._spread)
         for k, process in enumerate(self._processes):
             shared = self._draws.contrasts[k] @ process.covariance(self._rivals[k], self._at[k])
@@ -95,7 +94,7 @@ class Acquisition:
         return value
 
     def _spread_of_margins(self) -> Floats:
-        """About the standard deviation of each place's objective less the favourite's."""
+        """About the standard deviation of each place's objective less the reference's."""
         steps, gap = np.diag(self._steps), self._scaled.gap
         moved = self._scaled.objective(self._means[0] + np.stack([steps, -steps]))
         slopes = np.abs(moved - self._central[0]).max(axis=0) / (gap * self._steps)
@@ -107,7 +106,7 @@ class Acquisition:
         return spread
 
     def _choose_rivals(self, rng: np.random.Generator) -> Ints:
-        """The favourite, and a random choice of places by their expected improvement on it."""
+        """The reference, and a random choice of places by their expected improvement on it."""
         z = ((self._central[0] - self._central) / self._spread).clip(-30, 1e30)
         shape = z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         keys = np.log(self._spread) + np.log(shape) + rng.gumbel(size=len(z))
@@ -116,9 +115,9 @@ class Acquisition:
 
     def _draw_samples(self, rng: np.random.Generator) -> _Draws:
         objective, gap, steps = self._scaled.objective, self._scaled.gap, np.diag(self._steps)
-        count = _DRAWS if self._model.evidence.parts.is_plain else _DRAWS_OF_PARTS
+        count = _DRAWS if self._posterior.evidence.parts.is_plain else _DRAWS_OF_PARTS
         pairs = zip(self._rivals, self._covariances, strict=True)
-        draws = np.stack([_draw(at, covariance, count, rng) for at, covariance in pairs], axis=-1)
+        draws = np.stack([draw(at, covariance, count, rng) for at, covariance in pairs], axis=-1)
         values = objective(draws)
         samples, winners = np.arange(count), values.argmin(axis=1)
         contrasts = np.zeros((len(self._at), *values.shape))
@@ -129,18 +128,12 @@ class Acquisition:
         return _Draws((values[:, 0] - values.min(axis=1)) / gap, contrasts)
 
 
-def _draw(at: Prediction, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
-    # Pivoting copes with places so close that their covariance is singular.
-    factor, order, rank, _ = lapack.dpstrf(covariance, lower=True)
-    shifts = rng.normal(size=(count // 2, rank)) @ np.tril(factor)[np.argsort(order), :rank].T
-    draws: Floats = at.mean + np.vstack([shifts, -shifts])
-    return draws
-
-
-def _scatter(model: Posterior, favourite: Floats, rng: np.random.Generator) -> Floats:
-    """The favourite, places around it and other good points at all distances, and anywhere."""
-    evidence, size = model.evidence, len(favourite)
-    good = model.rows[np.argsort(evidence.value[model.rows])[: max(4, len(model.rows) // 4)]]
+def scatter(posterior: Posterior, reference: Floats, rng: np.random.Generator) -> Floats:
+    """The reference, places around it and other good points at all distances, and anywhere."""
+    evidence, size = posterior.evidence, len(reference)
+    good = posterior.rows[
+        np.argsort(evidence.value[posterior.rows])[: max(4, len(posterior.rows) // 4)]
+    ]
 
     # The range is wider than the box, so that some places land on its faces.
     anywhere, along_axes = rng.uniform(-0.05, 1.05, (2, _SCATTER, size))
@@ -148,13 +141,14 @@ def _scatter(model: Posterior, favourite: Floats, rng: np.random.Generator) -> F
     moves[np.arange(_SCATTER), rng.integers(size, size=_SCATTER)] = True
     places = np.vstack(
         [
-            around(np.tile(favourite, (2 * _SCATTER, 1)), 0.0025, 0.5, rng),
+            around(np.tile(reference, (2 * _SCATTER, 1)), 0.0025, 0.5, rng),
             around(evidence.points[rng.choice(good, _SCATTER)], 0.015, 0.5, rng),
-            np.where(moves, along_axes, favourite),
+            np.where(moves, along_axes, reference),
             anywhere,
         ]
-    ).clip(0, 1)
+    )
+    places = posterior.confine(places)
     for _ in range(3):  # Those near failures come closer, or a small sound region would get none.
-        unclear = ~model.is_clear(places)
-        places[unclear] += 0.75 * (favourite - places[unclear])
-    return np.vstack([favourite, places[model.is_clear(places)]])
+        unclear = ~posterior.is_clear(places)
+        places[unclear] += 0.75 * (reference - places[unclear])
+    return np.vstack([reference, places[posterior.is_clear(places)]])

@@ -211,6 +211,9 @@ class AlphaDOGSSearch:
         place, lowest = self._landscape.minimize(fit, evidence.points, evidence.failed, weight)
         return fit.low + fit.span * lowest, self._identify_near(place)
 
+    def objection(self, tol: float) -> None:
+        return None
+
     def lowest_at_streams(self) -> Floats:
         return self._evidence.lowest
 

@@ -37,6 +37,8 @@ class Evidence:
     spent: int  # of the budget
     promised: int  # to the pulls in flight
     target: Target | None
+    tol: float | None
+    starts_processes: bool  # Each stream is a program with a folder of its own.
     bounded: bool  # by a budget or a time
     workers: int
     seed: int
@@ -45,6 +47,10 @@ class Evidence:
     @property
     def measured(self) -> Mask:
         return ~np.isnan(self.value)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
 
     @property
     def lowest(self) -> Floats:
@@ -67,6 +73,22 @@ class Evidence:
         """The points that may be the answer."""
         return self.settled if self.settled.any() else self.measured
 
+    def ranking(self) -> Ints:
+        """The measured points, the best first. An uncertain value counts for worse."""
+        rows = np.flatnonzero(self.measured)
+        error = np.hypot(np.nan_to_num(self.sigma[rows], posinf=0.0), self.doubt[rows])
+        return rows[np.argsort(self.value[rows] + error, kind="stable")]
+
+    def typical_noise(self, rows: Ints) -> float:
+        """The median A in the standard error A / sqrt(kept), where that is known."""
+        rows = rows[self.measured[rows] & np.isfinite(self.sigma[rows])]
+        return float(np.median(self.sigma[rows] * np.sqrt(self.kept[rows]))) if len(rows) else 0.0
+
+    def only(self, shown: Mask) -> "Evidence":
+        """The same points, as if no others had samples."""
+        value = np.where(shown, self.value, np.nan)
+        return replace(self, value=value, settled=self.settled & shown, coming=self.coming * shown)
+
     def first_look(self, samples: int, count: int) -> int:
         """`samples`, cut so that `count` points which all have to be tried take half the budget."""
         if self.budget is None:
@@ -88,6 +110,7 @@ class Request:
     point: Floats
     index: int | None = None  # of the point to supplement
     samples: int = 0
+    siblings: tuple[Floats, ...] = ()  # more points to identify in the same way, at once
 
 
 def supplement(evidence: Evidence, index: int, samples: int) -> Request:
@@ -115,6 +138,9 @@ class Search(Protocol):
 
     def lowest_unexplored(self) -> tuple[float, Request | None]:
         """A value that no place without a stream is likely to be below, and a look there."""
+
+    def objection(self, tol: float) -> tuple[str, Request | None] | None:
+        """Why `lowest_unexplored` may be wrong by more than `tol`, and a look that would tell."""
 
     def lowest_at_streams(self) -> Floats:
         """The same for each point."""

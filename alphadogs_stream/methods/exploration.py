@@ -1,6 +1,6 @@
 """A look into another basin, which the model may have written off too early.
 
-The model learns its shape mostly from the favourite's basin, where the points are, and is then too
+The model learns its shape mostly from the minimizer's basin, where the points are, and is then too
 sure that no other is deeper. So the others are judged by a sceptical model, at long odds.
 """
 
@@ -14,42 +14,86 @@ from alphadogs_stream.methods.evidence import Request
 from alphadogs_stream.methods.posterior import Posterior, around
 from alphadogs_stream.space import grid
 
-# A place is worth a look while it is fewer standard deviations than this above the favourite.
+# A place is worth a look while it is fewer standard deviations than this above the minimizer.
 _ODDS = 6.0
 # A ridge of this many typical gaps parts two basins. It is sought at these shares of the way.
 _RIDGE, _WAY = 0.03, np.array([0.12, 0.25, 0.5, 0.75])
 _PLACES = 160
+# Before a claim: how much narrower a feature is allowed for, and at what odds.
+_NARROWER, _CLAIM_ODDS = 1.5, 5.0
 
 
-def explore(model: Posterior, favourite: Floats) -> Request | None:
-    """A short look at the place beyond a ridge that is most likely to beat the favourite."""
-    evidence, sceptic = model.evidence, model.sceptical()
-    points = np.vstack([favourite, evidence.points[model.rows]])
+def explore(posterior: Posterior, minimizer: Floats) -> Request | None:
+    """A short look at the place beyond a ridge that is most likely to beat the minimizer."""
+    evidence, sceptic = posterior.evidence, posterior.sceptical()
+    points = np.vstack([minimizer, evidence.points[posterior.rows]])
     values = sceptic.central(points)
-    beyond = np.flatnonzero(_is_beyond_a_ridge(sceptic, points, values, favourite))
+    beyond = np.flatnonzero(_is_beyond_a_ridge(sceptic, points, values, minimizer))
     if not len(beyond):
         return None
     rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised, 1])
-    ranks = (len(beyond) ** rng.random(_PLACES)).astype(int) - 1  # The lowest get the most.
-    centres = points[beyond[np.argsort(values[beyond])][ranks]]
-    places = around(centres, 0.03, 0.3, rng).clip(0, 1)
+    places = _near_the_lowest(points[beyond], values[beyond], rng)
+    central, odds, variances = _odds(sceptic, places, values.min())
+    hopeful = np.flatnonzero((odds < _ODDS) & sceptic.is_clear(places))
+    hopeful = hopeful[_is_beyond_a_ridge(sceptic, places[hopeful], central[hopeful], minimizer)]
+    return _look(sceptic, places[hopeful], odds[hopeful], variances[hopeful])
 
-    at = [process.at(places) for process in sceptic.anticipating()]
+
+def doubt(posterior: Posterior, answer: Floats, tol: float) -> Request | None:
+    """A look at a place that would be better by `tol`, were some feature narrower than all so far.
+
+    A run claims to have converged only once there is no such place.
+    """
+    evidence, sceptic = posterior.evidence, posterior.sceptical(narrower=_NARROWER)
+    points = np.vstack([answer, evidence.points[posterior.rows]])
+    values = sceptic.central(points)
+    rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised, 1])
+    anywhere = rng.random((2 * _PLACES, evidence.dimension))
+    places = np.vstack([_near_the_lowest(points, values, rng), anywhere])
+    _, odds, variances = _odds(sceptic, places, values.min() - tol)
+    # The answer's own surroundings are for the ordinary posterior to judge.
+    is_far = np.linalg.norm(places - answer, axis=1) > sceptic.length
+    hopeful = (odds < _CLAIM_ODDS) & is_far & sceptic.is_clear(places)
+    return _look(sceptic, places[hopeful], odds[hopeful], variances[hopeful])
+
+
+def poll(posterior: Posterior, answer: Floats, tol: float) -> Floats | None:
+    """The place halfway to a neighbour whose value the posterior puts down to its nugget.
+
+    Between the two lies something that it cannot see, such as a cliff, or a narrow well.
+    """
+    evidence = posterior.evidence
+    rows = posterior.rows[evidence.settled[posterior.rows]]
+    rows = rows[np.argsort(np.linalg.norm(evidence.points[rows] - answer, axis=1))]
+    rows = rows[: 10 * evidence.dimension]
+    arms = evidence.points[rows] - answer
+    # Gabriel neighbours: no other point lies in the ball of which the arm is a diameter.
+    is_hidden = (arms @ arms.T > (1 + 1e-9) * (arms**2).sum(axis=1) + 1e-300).any(axis=1)
+    errors = np.abs(posterior.central(evidence.points[rows]) - evidence.value[rows])
+    excess = np.where(is_hidden | ~arms.any(axis=1), 0.0, errors - 3 * evidence.sigma[rows] - tol)
+    return answer + arms[excess.argmax()] / 2 if excess.max(initial=0.0) > 0 else None
+
+
+def _near_the_lowest(points: Floats, values: Floats, rng: np.random.Generator) -> Floats:
+    ranks = (len(points) ** rng.random(_PLACES)).astype(int) - 1  # The lowest get the most.
+    return around(points[np.argsort(values)][ranks], 0.03, 0.3, rng).clip(0, 1)
+
+
+def _odds(sceptic: Posterior, places: Floats, level: float) -> tuple[Floats, Floats, Floats]:
+    """Each place's value, its standard deviations above `level`, and its statistics' variances."""
+    at, gap = [process.at(places) for process in sceptic.anticipating()], sceptic.scaled.gap
     means = np.column_stack([each.mean for each in at])
     variances = np.column_stack([each.variance for each in at]) + 1e-20
     central = sceptic.scaled.objective(means)
     steps = np.sqrt(variances)[:, None] * np.eye(len(at))
     moved = sceptic.scaled.objective(means[:, None] + np.stack([steps, -steps]))
-    spread = np.linalg.norm(
-        (central[:, None] - moved.min(axis=0)).clip(0) / model.scaled.gap, axis=1
-    )
-    odds = (central - values.min()) / model.scaled.gap / np.maximum(spread, 1e-12)
-    hopeful = np.flatnonzero((odds < _ODDS) & sceptic.is_clear(places))
-    hopeful = hopeful[_is_beyond_a_ridge(sceptic, places[hopeful], central[hopeful], favourite)]
-    if not len(hopeful):
-        return None
-    best = hopeful[odds[hopeful].argmin()]
-    if grid.find(evidence.points, places[best]) is not None:
+    spread = np.linalg.norm((central[:, None] - moved.min(axis=0)).clip(0) / gap, axis=1)
+    return central, (central - level) / gap / np.maximum(spread, 1e-12), variances
+
+
+def _look(sceptic: Posterior, places: Floats, odds: Floats, variances: Floats) -> Request | None:
+    evidence = sceptic.evidence
+    if not len(places) or grid.find(evidence.points, places[best := odds.argmin()]) is not None:
         return None
     # Long enough for an error of half of what is unknown there.
     enough = 4 * float((sceptic.noise_at(places[best, None])[0] / variances[best]).min())
@@ -57,10 +101,10 @@ def explore(model: Posterior, favourite: Floats) -> Request | None:
     return Request("identify", places[best], samples=samples)
 
 
-def _is_beyond_a_ridge(model: Posterior, places: Floats, values: Floats, favourite: Floats) -> Mask:
+def _is_beyond_a_ridge(model: Posterior, places: Floats, values: Floats, minimizer: Floats) -> Mask:
     if not len(places):
         return np.zeros(0, dtype=bool)
-    between = places + _WAY[:, None, None] * (favourite - places)
-    heights = model.central(between.reshape(-1, len(favourite))).reshape(len(_WAY), -1)
+    between = places + _WAY[:, None, None] * (minimizer - places)
+    heights = model.central(between.reshape(-1, len(minimizer))).reshape(len(_WAY), -1)
     beyond: Mask = heights.max(axis=0) > values + _RIDGE * model.scaled.gap
     return beyond

@@ -96,6 +96,9 @@ class FixedLengthSearch(ABC):
                 return int(np.where(eligible, evidence.value, np.inf).argmin())
         return None
 
+    def objection(self, tol: float) -> None:
+        return None
+
     def lowest_at_streams(self) -> Floats:
         """No stream is pulled again, so none can come to look better."""
         return np.full(len(self._all.points), np.inf)

@@ -5,26 +5,36 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.averaging.propagation import normal_design
 from alphadogs_stream.methods.evidence import Evidence
+from alphadogs_stream.methods.frame import Frame
 from alphadogs_stream.methods.scaling import Scaled
-from alphadogs_stream.surrogates.gaussian_process import Data, Hyper, Process, fit
+from alphadogs_stream.surrogates.gaussian_process import Data, Hyper, Prediction, Process, fit
 
 # The step of a central difference. It is long, to see past rounding and across a kink.
 _DIFFERENCE = 1e-3
 _SHORTLIST = 8
+# Errors of prediction up to so many times the noise, or this share of a typical gap, are no misfit.
+_RESOLVED, _FINEST = 2.0, 1e-7
 
 
 class Posterior:
     """Statistics are in scaled units here, and the objective is in the user's."""
 
-    def __init__(self, evidence: Evidence, logs: list[list[float]], spread_out: int) -> None:
+    def __init__(
+        self,
+        evidence: Evidence,
+        logs: list[list[float]],
+        spread_out: int,
+        frame: Frame | None = None,
+    ) -> None:
         """`logs` are from `fit`. The first `spread_out` points show what is typical of the box."""
-        self.evidence, self._spread_out = evidence, spread_out
+        self.evidence, self._spread_out, self.frame = evidence, spread_out, frame
         self.rows = np.flatnonzero(evidence.measured)
         count = evidence.parts.values.shape[1]
         self.is_fitted = len(logs) == count
@@ -47,12 +57,17 @@ class Posterior:
         pairs = zip(self.scaled.data, self._hypers, strict=True)
         return [fit(data, [hyper, *more]).logs.round(3).tolist() for data, hyper in pairs]
 
-    def sceptical(self) -> "Posterior":
+    def sceptical(self, narrower: float = 1.0) -> "Posterior":
         """A model of the same evidence that carries little over from one region to another."""
         sceptic = copy.copy(self)
-        sceptic.scaled, sceptic._hypers = self.scaled, [each.sceptical() for each in self._hypers]
+        sceptic.scaled, sceptic._hypers = self.scaled, [each.sceptical(narrower) for each in self._hypers]
         vars(sceptic).pop("processes", None)
         return sceptic
+
+    @property
+    def length(self) -> float:
+        """The shortest distance over which a statistic departs from its trend."""
+        return min(float(each.kernel.lengths.min()) for each in self._hypers)
 
     def central(self, places: Floats) -> Floats:
         """The objective of the statistics' means."""
@@ -82,14 +97,38 @@ class Posterior:
         stencil = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
 
         def value_and_slope(x: Floats) -> tuple[float, Floats]:
-            values = self.scaled.relative(self.expected(x + stencil))
+            values = self.scaled.relative(
+                self.expected(self.confine(x + stencil) if self.frame else x + stencil)
+            )
             return values[0], (values[1 : size + 1] - values[size + 1 :]) / (2 * _DIFFERENCE)
 
         options: Any = {"maxfun": evaluations, "maxls": 8, "ftol": 1e-10, "gtol": 1e-6}
         end = minimize(value_and_slope, start, jac=True, bounds=[(0, 1)] * size, options=options).x
         path = end + np.linspace(0, 1, 17)[:, None] * (start - end)
-        place: Floats = path[self.is_clear(path).argmax()].clip(0, 1)
-        return place
+        return self.confine(path[self.is_clear(path).argmax()])
+
+    def confine(self, places: Floats) -> Floats:
+        """Into the frame, and into the box."""
+        places = places.clip(0, 1)
+        return self.frame.encode(self.frame.decode(places)) if self.frame else places
+
+    def sample(self, places: Floats, count: int, rng: np.random.Generator, wider: float) -> Floats:
+        """Samples × places: the objective in joint draws, with deviations `wider` times their own."""
+        pairs = [(process, process.at(places)) for process in self.processes]
+        draws = [draw(at, wider**2 * each.covariance(at, at), count, rng) for each, at in pairs]
+        return self.scaled.objective(np.stack(draws, axis=-1))
+
+    def resolves_the_best(self, tol: float = 0.0) -> bool:
+        """Whether it predicts the best points, each from all others, to within one sample's noise."""
+        best = self.evidence.ranking()[: 2 + 3 * self.evidence.dimension]
+        own = np.searchsorted(self.rows, best)
+        left_out = [(p.data.values - p.weights / p.precisions)[own] for p in self.processes]
+        seen = [process.data.values[own] for process in self.processes]
+        predicted, values = (
+            self.scaled.objective(np.column_stack(each)) for each in (left_out, seen)
+        )
+        floor = max(self.evidence.typical_noise(best), tol, _FINEST * self.scaled.gap)
+        return bool(np.median(np.abs(predicted - values)) <= _RESOLVED * floor)
 
     def safety(self, places: Floats) -> Floats:
         """1 at a sound point, 0 at a failed one, and a half midway between the nearest of each."""
@@ -134,3 +173,11 @@ def around(centres: Floats, nearest: float, furthest: float, rng: np.random.Gene
     radii = furthest * (nearest / furthest) ** rng.random((len(centres), 1))
     places: Floats = centres + radii * rng.normal(size=centres.shape)
     return places
+
+
+def draw(at: Prediction, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
+    # Pivoting copes with places so close that their covariance is singular.
+    factor, order, rank, _ = lapack.dpstrf(covariance, lower=True)
+    shifts = rng.normal(size=(count // 2, rank)) @ np.tril(factor)[np.argsort(order), :rank].T
+    draws: Floats = at.mean + np.vstack([shifts, -shifts])
+    return draws

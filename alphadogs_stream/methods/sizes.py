@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
-from alphadogs_stream.methods.evidence import Evidence
+from alphadogs_stream.methods.evidence import Evidence, Request
 
 # A budget is spent in about this many pulls. Without one, a pull is this share of all so far.
 _PULLS, _GROWTH = 64, 0.03
-# Shares of the budget: the most for the first look, and what the answer's own stream gets.
-_OPENING, _CLOSING = 0.25, 0.1
+# Shares of the budget: the most for the survey, and what the answer's own stream gets.
+_SURVEY, _CLOSING = 0.25, 0.1
 # And for each parameter, what other basins get: it takes more points to descend in more of them.
-_CHALLENGES = 1 / 72
+_EXPLORATION = 1 / 72
+# A new process is charged this share of all samples so far, over the number of parameters.
+_PROCESS = 1 / 8
 
 
 def pull(evidence: Evidence) -> int:
@@ -36,7 +38,7 @@ def glance(evidence: Evidence) -> int:
     if known.sum() < evidence.points.shape[1] + 2:
         return look(evidence)
     gap = float(np.median(evidence.value[known]) - evidence.value[known].min())
-    noise = float(np.median(evidence.sigma[known] * np.sqrt(evidence.kept[known])))
+    noise = evidence.typical_noise(np.flatnonzero(known))
     if 4 * noise >= gap * math.sqrt(look(evidence)):
         return look(evidence)
     return min(max(int((4 * noise / gap) ** 2), 2 * shortest(evidence)), look(evidence))
@@ -44,28 +46,47 @@ def glance(evidence: Evidence) -> int:
 
 def looks(evidence: Evidence) -> list[int]:
     """The lengths that a new stream may start with."""
-    return [look(evidence), pull(evidence), pull(evidence) + settling(evidence)]
+    return [look(evidence), pull(evidence), pull(evidence) + _settling(evidence)]
 
 
-def settling(evidence: Evidence) -> int:
-    """What a new stream is charged on top of its transient.
-
-    A trace of each start is left in its average, and over many short streams that adds up.
-    """
+def _settling(evidence: Evidence) -> int:
+    """A trace of each start is left in its average, and over many short streams that adds up."""
     return 8 * (evidence.unit - 1)
 
 
-def opening(evidence: Evidence) -> int:
-    """The number of points in the first look. A target needs no survey: any good place will do."""
-    count = (2 + 3 * int(evidence.points.shape[1])) * (1 if evidence.aimed else 4)
+def _process(evidence: Evidence) -> int:
+    """A process holds memory, a folder and perhaps a licence, so their number must grow slowly."""
+    return int(_PROCESS * evidence.spent / evidence.dimension) if evidence.starts_processes else 0
+
+
+def surcharge(evidence: Evidence) -> int:
+    """What a new stream is charged on top of its transient."""
+    return _settling(evidence) + _process(evidence)
+
+
+def cost(evidence: Evidence, request: Request) -> int:
+    """What a step takes of a share of the budget."""
+    start = evidence.transient + _process(evidence)
+    return request.samples + start * (request.kind == "identify")
+
+
+def survey(evidence: Evidence) -> int:
+    """The number of first looks. With a target any good place will do, and processes are dear."""
+    is_brief = evidence.aimed or (evidence.starts_processes and evidence.tol is None)
+    count = (2 + 3 * evidence.dimension) * (1 if is_brief else 4)
     if evidence.budget is None:
         return count
-    return min(count, int(_OPENING * evidence.budget / (look(evidence) + evidence.transient)))
+    return min(count, int(_SURVEY * evidence.budget / (look(evidence) + evidence.transient)))
 
 
-def challenges(evidence: Evidence) -> float:
+def cover(evidence: Evidence) -> int:
+    """The looks all over the box that a claim of `tol` needs: two for each third of each range."""
+    return min(2 * int(3**evidence.dimension), 256)
+
+
+def exploration(evidence: Evidence) -> float:
     """What other basins may have had by now. A better one is worth most when it is found early."""
-    share = _CHALLENGES * min(int(evidence.points.shape[1]), 6)
+    share = _EXPLORATION * min(evidence.dimension, 6)
     if evidence.budget is None or evidence.aimed:
         return share * evidence.spent
     return share * min(evidence.budget, 3 * evidence.spent)

@@ -26,9 +26,14 @@ def corners(dimension: int) -> Floats:
     return pairs.reshape(2 * len(ordered), dimension)[: len(ordered)]
 
 
+def sobols(dimension: int, seed: int, count: int) -> Floats:
+    """The first of an endless row of points that fill the box evenly."""
+    points: Floats = qmc.Sobol(dimension, seed=seed).random_base2(count.bit_length())[:count]
+    return points
+
+
 def sobol(dimension: int, seed: int, number: int) -> Floats:
-    """One of an endless row of points that fill the box evenly."""
-    point: Floats = qmc.Sobol(dimension, seed=seed).random_base2((number + 1).bit_length())[number]
+    point: Floats = sobols(dimension, seed, number + 1)[number]
     return point
 
 

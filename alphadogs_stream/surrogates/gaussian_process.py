@@ -52,13 +52,13 @@ class Hyper:
         medians[6:] *= dimension**0.3
         return cls(np.log(medians))
 
-    def sceptical(self) -> "Hyper":
+    def sceptical(self, narrower: float = 1.0) -> "Hyper":
         """With all parameters alike and interacting, and no value put down to nugget."""
         logs = self.logs.copy()
         logs[:3], logs[5], logs[6:] = (
             np.minimum(logs[:3], np.log(_PRIOR[:3, 0])),
             0,
-            logs[6:].mean(),
+            logs[6:].mean() - np.log(narrower),
         )
         return Hyper(logs)
 

@@ -1,0 +1,186 @@
+"""The steps that one posterior chooses, over the whole box or within a frame."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats, Ints
+from alphadogs_stream.methods import sizes
+from alphadogs_stream.methods.acquisition import Acquisition
+from alphadogs_stream.methods.evidence import Evidence, Request, supplement
+from alphadogs_stream.methods.exploration import poll
+from alphadogs_stream.methods.frame import Frame
+from alphadogs_stream.methods.posterior import Posterior
+from alphadogs_stream.methods.state import Fitted
+from alphadogs_stream.space import grid
+
+# The samples grow by this factor between fits.
+_REFIT = 1.2
+# Places that differ by this share of the regret that is left are as good as each other.
+_TIE = 0.3
+
+
+class Refinement:
+    """Its requests are in the unit box, whatever its frame."""
+
+    def __init__(
+        self, evidence: Evidence, fitted: Fitted, spread_out: int, *, can_grow: bool
+    ) -> None:
+        """The first `spread_out` points show what is typical of the box."""
+        self._all, self._fitted, self._spread_out = evidence, fitted, spread_out
+        self._can_grow = can_grow
+        self._look()
+
+    def _look(self) -> None:
+        fitted = self._fitted
+        frame = self._frame = Frame(fitted.frame) if fitted.frame else None
+        self._evidence = frame.view(self._all) if frame else self._all
+        typical = len(self._all.points) if frame else self._spread_out
+        self.posterior = Posterior(self._evidence, fitted.hypers, typical, frame)
+        vars(self).pop("incumbent", None)
+
+    def refit_if_due(self) -> None:
+        fitted, best = self._fitted, self._all.points[self._all.ranking()[0]]
+        has_left = self._frame is not None and not self._frame.holds(best)
+        is_due = self._all.pulled.sum() > _REFIT * fitted.fitted_at
+        if is_due or has_left or not self.posterior.is_fitted:
+            self.refit(afresh=fitted.fits % 3 == 2)
+
+    def refit(self, *, afresh: bool) -> None:
+        fitted, incumbent = self._fitted, self.incumbent
+        if self._frame:
+            fitted.frame = Frame.around_the_best(self._all).rows.tolist()
+            self._look()
+        fitted.hypers = self.posterior.fit(afresh=afresh or self._frame is not None)
+        fitted.fitted_at, fitted.fits = int(self._all.pulled.sum()), fitted.fits + 1
+        self._look()
+        if not self._frame:
+            self.incumbent = incumbent
+
+    @cached_property
+    def incumbent(self) -> int | None:
+        """The point to report."""
+        evidence, everything = self._evidence, self._all
+        rows = np.flatnonzero(everything.eligible)
+        if not len(rows):
+            return None
+        # The model may be wrong, so it cannot overrule what the streams plainly show.
+        value, reach = everything.value[rows], 3 * everything.sigma[rows]
+        rows = rows[value - reach <= (value + reach).min()]
+        if not evidence.measured[rows].any():
+            return int(rows[(everything.value + everything.sigma)[rows].argmin()])
+        if len(rows := rows[evidence.measured[rows]]) == 1:
+            return int(rows[0])
+        costs = self._costs_to_show(evidence.points[rows], evidence.kept[rows])
+        if costs.min() < math.inf:
+            return int(rows[costs.argmin()])
+        # Of places that are nearly as good, the longer stream has the better error bar.
+        handicaps = -_TIE / 2 * self._fitted.regret * np.log2(evidence.kept[rows])
+        return int(rows[self.posterior.best_of(evidence.points[rows], handicaps)])
+
+    def step(self) -> Request | None:
+        """The pull with the most value of information for its cost."""
+        evidence, pull = self._evidence, sizes.pull(self._evidence)
+        minimizer = self._minimizer(evaluations=6)
+        acquisition = Acquisition(self.posterior, minimizer)
+        self._remember(acquisition.leader)
+        self._fitted.regret = acquisition.regret(0.5)
+        if request := self._aim(minimizer):
+            return request
+        request = acquisition.best_pull(sizes.looks(evidence) if self._can_grow else [], pull)
+        if request and request.index is None:
+            return self._look_at(request.point, request.samples) or self.more(pull)
+        return (
+            self._more_of(request.index, pull) if request else self.more(pull) or self.visit(pull)
+        )
+
+    def visit(self, samples: int) -> Request | None:
+        """A stream at the minimizer of the posterior mean, or more of the incumbent if as good."""
+        place = self._minimizer(evaluations=100)
+        self._remember(place)
+        if self._lead(place) > _TIE * self._fitted.regret:
+            return self._look_at(place, samples)
+        return self.more(samples)
+
+    def more(self, samples: int) -> Request | None:
+        return self._more_of(self.incumbent, samples)
+
+    def regret_bound(self) -> float:
+        """What no place is better than the incumbent by, with a chance of 95%."""
+        place = self._evidence.points[self.incumbent]
+        return Acquisition(self.posterior, place, anticipate=False).regret(0.95)
+
+    def poll(self, tol: float) -> Request | None:
+        place = poll(self.posterior, self._evidence.points[self.incumbent], tol)
+        request = None if place is None else self._look_at(place, sizes.look(self._evidence))
+        return request if request and request.kind == "identify" else None
+
+    def is_on_target(self) -> bool:
+        if self.incumbent is None:
+            return False
+        evidence, best = self._evidence, [self.incumbent]
+        return bool(self._costs_to_show(evidence.points[best], evidence.kept[best]) < math.inf)
+
+    def _aim(self, minimizer: Floats) -> Request | None:
+        """Towards a target, a stream that may show it is worth more than knowing the optimum."""
+        evidence, pull, best = self._evidence, sizes.pull(self._evidence), self.incumbent
+        if evidence.target is None or best is None:
+            return None
+        places = np.array([evidence.points[best], minimizer])
+        old, new = self._costs_to_show(places, np.array([evidence.kept[best], 0]))
+        if new + evidence.transient + sizes.surcharge(evidence) < old:
+            return self._look_at(minimizer, pull)
+        if old < math.inf:
+            return self.more(pull)
+        if evidence.aimed and self._lead(minimizer) > 2 * self._fitted.regret:
+            return self._look_at(minimizer, pull)
+        return None
+
+    def _costs_to_show(self, places: Floats, kept: Ints) -> Floats:
+        """The samples to go until a stream shows the target; infinite where it is too early."""
+        evidence, settled = self._evidence, self._evidence.settled
+        if evidence.target is None or not (settled.any() and self._fitted.fits):
+            return np.full(len(places), np.inf)
+        noise = evidence.typical_noise(
+            np.flatnonzero(settled)[np.argsort(evidence.value[settled])[:5]]
+        )
+        lengths = evidence.target.lengths(self.posterior.expected(places), noise)
+        # While a narrow margin makes it cost more than all so far, a better place comes cheaper.
+        timely = lengths <= 2 * evidence.target.least_length(noise) + evidence.spent
+        return np.where(timely, np.maximum(lengths - kept, kept / 8), np.inf)
+
+    def _lead(self, place: Floats) -> float:
+        """How much better than the incumbent a place is expected to be."""
+        here, there = self.posterior.expected(
+            np.array([self._evidence.points[self.incumbent], place])
+        )
+        return float(here - there)
+
+    def _look_at(self, place: Floats, samples: int) -> Request | None:
+        point = self._frame.decode(place) if self._frame else place
+        if (index := grid.find(self._all.points, point)) is not None:
+            return self._more_of(index, samples)
+        return Request("identify", point, samples=samples) if self._can_grow else None
+
+    def _more_of(self, index: int | None, samples: int) -> Request | None:
+        if index is None or not self._all.available[index] or self._all.sigma[index] == 0:
+            return None
+        return supplement(self._all, index, samples)
+
+    def _minimizer(self, evaluations: int) -> Floats:
+        """Where the posterior expects the lowest value, with a stream or without."""
+        posterior = self.posterior
+        places = self._evidence.points[posterior.rows]
+        if self._fitted.minimizer:
+            last = np.array([self._fitted.minimizer])
+            last = posterior.confine(self._frame.encode(last)) if self._frame else last
+            places = np.vstack([places, last]) if posterior.is_clear(last) else places
+        return posterior.descend(
+            places[posterior.best_of(places, np.zeros(len(places)))], evaluations
+        )
+
+    def _remember(self, place: Floats) -> None:
+        self._fitted.minimizer = (
+            self._frame.decode(place) if self._frame else place.round(6)
+        ).tolist()
