@@ -46,7 +46,7 @@ def test_lorenz_as_json(tmp_path):
     assert list(result["params"]) == ["rho", "beta"]
     assert set(result) == {
         *("x", "params", "fun", "sigma", "success", "message", "n_samples", "points", "history"),
-        "stats",
+        *("stats", "reason", "interval"),
     }
     assert alphadogs("status", tmp_path, "--json").stdout == done.stdout
 

@@ -10,11 +10,12 @@ from alphadogs_stream import AlphaDOGS, load, optimize, optimize_sync
 from alphadogs_stream.controller.settings import check
 from alphadogs_stream.controller.study import Study
 from alphadogs_stream.methods.exploration import explore
+from benchmarks.claims import two_wells
 from benchmarks.peer_results import Results
 from benchmarks.problems import PAPER, Noisy
 from benchmarks.suite import SUITE
 from simulators import Lorenz, Parabola, Schwefel
-from tests.helpers import LINE, SQUARE, TOLD, Spy, bowl, stop_after
+from tests.helpers import LINE, SQUARE, TOLD, Spy, bits, bowl, stop_after
 
 
 def test_it_beats_the_best_peer():
@@ -176,21 +177,62 @@ def test_a_target_is_shown_by_one_long_stream():
     assert np.median([result.n_samples for result in results]) < 300_000
 
 
+def test_a_basin_that_looks_poor_at_first_is_descended():
+    options = {"max_samples": 3000, "sigma": 0.1, "transient": 0}
+    results = [optimize_sync(Noisy(two_wells, 4, 0.1), seed=seed, **options) for seed in range(4)]
+    assert all(two_wells(result.x) < 0.0574 for result in results)  # The other well has 0.31.
+
+
+def ridge(x):
+    """Rotated and kinked, with values up to 10⁴ times the noise."""
+    along, across = (x - 0.4) @ np.array([[0.8, 0.6], [-0.6, 0.8]])
+    return 30 * along**2 + 10_000 * abs(across)
+
+
+def test_a_basin_far_below_the_range_of_the_values_is_resolved():
+    results = [optimize_sync(Noisy(ridge, 2, 1.0), max_samples=3000, seed=s) for s in range(3)]
+    assert np.median([ridge(result.x) for result in results]) < 0.3
+
+
+def test_a_run_that_zooms_in_resumes_bit_for_bit(tmp_path):
+    options = {
+        "streams": Spy(truth=ridge, noise=1),
+        "bounds": SQUARE,
+        "max_samples": 900,
+        "seed": 0,
+    }
+    expected = optimize_sync(**options)
+    for steps in range(40, len(expected.history) + 23, 23):
+        result = optimize_sync(checkpoint=tmp_path, callback=stop_after(steps), **options)
+    assert len(expected.points) > 150
+    assert bits(optimize_sync(checkpoint=tmp_path, **options)) == bits(expected)
+    assert result.n_samples <= 900
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+def test_the_evolution_strategy_copes_with_failures_faces_and_workers(workers):
+    def truth(x):
+        return 1e4 * abs(x[0] - x[1]) + 300 * x[2] + 100 * (x[0] - 0.5) ** 2
+
+    streams = Noisy(truth, 3, 1.0, fails=lambda x: x[0] > 0.65)
+    assert truth(optimize_sync(streams, max_samples=4000, workers=workers, seed=0).x) < 2
+
+
 @pytest.mark.parametrize("seed", range(3))
-def test_a_challenge_looks_into_another_basin_and_only_where_there_is_one(seed, tmp_path):
+def test_exploration_looks_into_another_basin_and_only_where_there_is_one(seed, tmp_path):
     def wells(x):
         return -math.exp(-12 * sum((x - 0.25) ** 2)) - 0.8 * math.exp(-12 * sum((x - 0.75) ** 2))
 
-    def challenged(truth, folder):
+    def explored(truth, folder):
         streams, options = Noisy(truth, 3, noise=0.05), {"seed": seed, "checkpoint": folder}
         best = optimize_sync(streams, callback=stop_after(50), **options).x
         study = Study(check(streams, **options))
         study.refresh()
         study.close()
-        return best, explore(study._search._model, best)
+        return best, explore(study._search.posterior(), best)
 
-    assert challenged(bowl, tmp_path / "bowl")[1] is None
-    best, request = challenged(wells, tmp_path / "wells")
+    assert explored(bowl, tmp_path / "bowl")[1] is None
+    best, request = explored(wells, tmp_path / "wells")
     assert np.linalg.norm(request.point - (1 - best)) < 0.3
 
 

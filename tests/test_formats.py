@@ -66,6 +66,7 @@ def test_a_checkpoint_of_format_1_opens_whole_and_continues(
     monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "copy"))
     old, expected = load(name), json.loads((STORED / f"{name}.json").read_text())
     assert (old.x.tolist(), old.n_samples) == (expected["x"], expected["n_samples"])
+    assert old.reason == "max_samples"
     assert [[s.kind, s.x.tolist(), s.n_samples] for s in old.history] == expected["history"]
     assert [[p.status, p.n_samples, p.n_restarts] for p in old.points] == expected["points"]
     assert [p.fun for p in old.points] == pytest.approx(expected["fun"], nan_ok=True)

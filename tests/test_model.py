@@ -84,6 +84,9 @@ def test_exact_values_at_one_place_do_not_break_the_factoring():
         lambda s: s.mean[0] - np.max(s.mean),  # Over all rows at once, this is something else.
         lambda s: np.log(s.mean[0]),
         lambda s: 3,
+        lambda s: s.mean[0] + (0 if np.all(s.mean[1:] >= 1.2) else 10),
+        lambda s: s.mean[0] + 10 * (s.mean < 1.2).all(),
+        lambda s: np.sum(s.mean**2, axis=0),
     ],
 )
 def test_imagined_statistics_give_what_real_ones_would(function):

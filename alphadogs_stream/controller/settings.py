@@ -35,7 +35,7 @@ from alphadogs_stream.validation import (
 
 T = TypeVar("T")
 
-# No method holds more points than this, so it could give no more workers a stream each.
+# A posterior or a triangulation holds no more points than this.
 MOST_WORKERS = MOST_GIVEN = 1000
 
 

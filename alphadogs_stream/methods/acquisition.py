@@ -5,6 +5,7 @@ margins, each times the share of its variance that the pull would explain: equat
 docs/method.md.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,11 +37,11 @@ class Acquisition:
         rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised])
         self._posterior, self._scaled = posterior, posterior.scaled
         self._processes = posterior.anticipating() if anticipate else posterior.processes
-        self._places = scatter(posterior, reference, rng)
-        self._at = [process.at(self._places) for process in self._processes]
+        self.places = scatter(posterior, reference, rng)
+        self._at = [process.at(self.places) for process in self._processes]
         self._means = np.column_stack([at.mean for at in self._at])
         self._central = self._scaled.objective(self._means)
-        self.leader: Floats = self._places[self._central.argmin()]
+        self.leader: Floats = self.places[self._central.argmin()]
         # Slopes are taken over the reference's own uncertainty, so that a kink has none.
         self._steps = 2 * np.sqrt([at.variance[0] + 1e-12 for at in self._at])
         self._spread = self._spread_of_margins()
@@ -57,22 +58,27 @@ class Acquisition:
     def best_pull(self, looks: list[int], more: int) -> Request | None:
         """`looks` are the lengths to choose from for a new stream, and `more` is for an old one."""
         evidence, rows = self._posterior.evidence, self._posterior.rows
+        old = np.where(evidence.available[rows], self._value_of_more(more) / more, 0.0)
+        lengths = np.array(looks)[:, None]
+        costs = _THRIFT * (lengths + evidence.transient + sizes.surcharge(evidence))
+        new = self.value_of_looks(lengths) / costs
+        new *= self._posterior.safety(self.places) ** 4
+        new[:, cdist(self.places, evidence.points, "chebyshev").min(axis=1) < 1e-6] = 0.0
+        if new.max(initial=0.0) > old.max():
+            look, place = np.unravel_index(new.argmax(), new.shape)
+            return Request("identify", self.places[place], samples=looks[look])
+        return supplement(evidence, int(rows[old.argmax()]), more) if old.max() > 0 else None
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """Each sample's margin over that margin's variance."""
         margins, contrasts = self._draws
         pairs = zip(contrasts, self._covariances, strict=True)
         variances = sum(((each @ covariance) * each).sum(axis=1) for each, covariance in pairs)
-        weights = margins / np.maximum(variances, 1e-14)
-        old = np.where(evidence.available[rows], self._value_of_old(weights, more) / more, 0.0)
-        lengths = np.array(looks)[:, None]
-        costs = _THRIFT * (lengths + evidence.transient + sizes.surcharge(evidence))
-        new = self._value_of_new(weights, lengths) / costs
-        new *= self._posterior.safety(self._places) ** 4
-        new[:, cdist(self._places, evidence.points, "chebyshev").min(axis=1) < 1e-6] = 0.0
-        if new.max(initial=0.0) > old.max():
-            look, place = np.unravel_index(new.argmax(), new.shape)
-            return Request("identify", self._places[place], samples=looks[look])
-        return supplement(evidence, int(rows[old.argmax()]), more) if old.max() > 0 else None
+        weights: Floats = margins / np.maximum(variances, 1e-14)
+        return weights
 
-    def _value_of_old(self, weights: Floats, more: int) -> Floats:
+    def _value_of_more(self, more: int) -> Floats:
         """More samples shrink a point's error, and leave its nugget."""
         kept = self._posterior.evidence.kept[self._posterior.rows]
         value, count = np.zeros(len(kept)), len(kept)
@@ -80,17 +86,18 @@ class Acquisition:
             influence = self._draws.contrasts[k] @ process.influence(self._rivals[k])[:, :count]
             drop = process.data.errors[:count] * more / (kept + more)
             rest = np.maximum(1 - drop * process.precisions[:count], kept / (kept + more))
-            value += weights @ influence**2 * drop / rest
+            value += self._weights @ influence**2 * drop / rest
         return value
 
-    def _value_of_new(self, weights: Floats, lengths: Ints) -> Floats:
-        value = np.zeros((len(lengths), len(self._places)))
-        noise = self._posterior.noise_at(self._places)
+    def value_of_looks(self, lengths: Ints) -> Floats:
+        """Lengths × places: the value of a new stream."""
+        value = np.zeros((len(lengths), len(self.places)))
+        noise = self._posterior.noise_at(self.places)
         badness = self._scaled.badness(self._central - 2 * self._spread)
         for k, process in enumerate(self._processes):
             shared = self._draws.contrasts[k] @ process.covariance(self._rivals[k], self._at[k])
             unknown = self._at[k].variance + process.hyper.nuggets(badness).sum(axis=1) + 1e-10
-            value += weights @ shared**2 / (unknown + noise[:, k] / lengths)
+            value += self._weights @ shared**2 / (unknown + noise[:, k] / lengths)
         return value
 
     def _spread_of_margins(self) -> Floats:
@@ -98,7 +105,7 @@ class Acquisition:
         steps, gap = np.diag(self._steps), self._scaled.gap
         moved = self._scaled.objective(self._means[0] + np.stack([steps, -steps]))
         slopes = np.abs(moved - self._central[0]).max(axis=0) / (gap * self._steps)
-        variance = np.full(len(self._places), 1e-20)
+        variance = np.full(len(self.places), 1e-20)
         for slope, process, at in zip(slopes, self._processes, self._at, strict=True):
             shared = process.covariance(at.take(np.arange(1)), at)[0]
             variance += slope**2 * np.maximum(at.variance + at.variance[0] - 2 * shared, 0.0)

@@ -7,6 +7,7 @@ sure that no other is deeper. So the others are judged by a sceptical model, at 
 import math
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.methods import sizes
@@ -20,7 +21,7 @@ _ODDS = 6.0
 _RIDGE, _WAY = 0.03, np.array([0.12, 0.25, 0.5, 0.75])
 _PLACES = 160
 # Before a claim: how much narrower a feature is allowed for, and at what odds.
-_NARROWER, _CLAIM_ODDS = 1.5, 5.0
+_NARROWER, _CLAIM_ODDS, _IN_A_BASIN = 1.5, 5.0, 3.0
 
 
 def explore(posterior: Posterior, minimizer: Floats) -> Request | None:
@@ -50,9 +51,12 @@ def doubt(posterior: Posterior, answer: Floats, tol: float) -> Request | None:
     rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised, 1])
     anywhere = rng.random((2 * _PLACES, evidence.dimension))
     places = np.vstack([_near_the_lowest(points, values, rng), anywhere])
-    _, odds, variances = _odds(sceptic, places, values.min() - tol)
-    # The answer's own surroundings are for the ordinary posterior to judge.
-    is_far = np.linalg.norm(places - answer, axis=1) > sceptic.length
+    central, odds, variances = _odds(sceptic, places, values.min() - tol)
+    # The variance is that of the whole box, much of it flat. Beside a second basin it is larger.
+    depth = (1 - (central - values.min()) / sceptic.scaled.gap).clip(0, 1)
+    odds /= 1 + _IN_A_BASIN * depth * _is_beyond_a_ridge(sceptic, places, central, answer)
+    # What lies close to a stream is for the ordinary posterior to judge.
+    is_far = cdist(places, points).min(axis=1) > sceptic.length / 2
     hopeful = (odds < _CLAIM_ODDS) & is_far & sceptic.is_clear(places)
     return _look(sceptic, places[hopeful], odds[hopeful], variances[hopeful])
 
@@ -70,8 +74,10 @@ def poll(posterior: Posterior, answer: Floats, tol: float) -> Floats | None:
     # Gabriel neighbours: no other point lies in the ball of which the arm is a diameter.
     is_hidden = (arms @ arms.T > (1 + 1e-9) * (arms**2).sum(axis=1) + 1e-300).any(axis=1)
     errors = np.abs(posterior.central(evidence.points[rows]) - evidence.value[rows])
-    excess = np.where(is_hidden | ~arms.any(axis=1), 0.0, errors - 3 * evidence.sigma[rows] - tol)
-    return answer + arms[excess.argmax()] / 2 if excess.max(initial=0.0) > 0 else None
+    is_off, lengths = errors > 3 * evidence.sigma[rows] + tol, np.linalg.norm(arms, axis=1)
+    # If the answer's own value is off, any of them may lead there.
+    lengths *= ~is_hidden & (is_off | is_off[lengths == 0].any())
+    return answer + arms[lengths.argmax()] / 2 if lengths.any() else None
 
 
 def _near_the_lowest(points: Floats, values: Floats, rng: np.random.Generator) -> Floats:

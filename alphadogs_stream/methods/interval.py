@@ -11,7 +11,7 @@ from alphadogs_stream.methods.posterior import Posterior
 
 _PLACES, _DRAWS, _ROUNDS = 128, 128, 3
 # The posterior holds its hyperparameters fixed, and is too sure by about this factor.
-_WIDER = 1.5
+_WIDER = 1.2
 
 
 def of(search: Search, evidence: Evidence, best: int) -> Floats | None:

@@ -21,6 +21,8 @@ _DIFFERENCE = 1e-3
 _SHORTLIST = 8
 # Errors of prediction up to so many times the noise, or this share of a typical gap, are no misfit.
 _RESOLVED, _FINEST = 2.0, 1e-7
+# The best points only predict each other if they all lie within this share of its range.
+_CROWDED = 0.05
 
 
 class Posterior:
@@ -60,7 +62,10 @@ class Posterior:
     def sceptical(self, narrower: float = 1.0) -> "Posterior":
         """A model of the same evidence that carries little over from one region to another."""
         sceptic = copy.copy(self)
-        sceptic.scaled, sceptic._hypers = self.scaled, [each.sceptical(narrower) for each in self._hypers]
+        sceptic.scaled, sceptic._hypers = (
+            self.scaled,
+            [each.sceptical(narrower) for each in self._hypers],
+        )
         vars(sceptic).pop("processes", None)
         return sceptic
 
@@ -120,6 +125,8 @@ class Posterior:
 
     def resolves_the_best(self, tol: float = 0.0) -> bool:
         """Whether it predicts the best points, each from all others, to within one sample's noise."""
+        if np.abs(Frame.around_the_best(self.evidence).rows[1:]).max() < _CROWDED:
+            return False
         best = self.evidence.ranking()[: 2 + 3 * self.evidence.dimension]
         own = np.searchsorted(self.rows, best)
         left_out = [(p.data.values - p.weights / p.precisions)[own] for p in self.processes]

@@ -19,6 +19,8 @@ from alphadogs_stream.space import grid
 _REFIT = 1.2
 # Places that differ by this share of the regret that is left are as good as each other.
 _TIE = 0.3
+# The posterior holds its hyperparameters fixed, and its bound on the regret is too low by this.
+_OVERCONFIDENCE = 2.0
 
 
 class Refinement:
@@ -109,9 +111,10 @@ class Refinement:
     def regret_bound(self) -> float:
         """What no place is better than the incumbent by, with a chance of 95%."""
         place = self._evidence.points[self.incumbent]
-        return Acquisition(self.posterior, place, anticipate=False).regret(0.95)
+        return _OVERCONFIDENCE * Acquisition(self.posterior, place, anticipate=False).regret(0.95)
 
     def poll(self, tol: float) -> Request | None:
+        """A look that could show the incumbent's own basin to be deeper by `tol`."""
         place = poll(self.posterior, self._evidence.points[self.incumbent], tol)
         request = None if place is None else self._look_at(place, sizes.look(self._evidence))
         return request if request and request.kind == "identify" else None

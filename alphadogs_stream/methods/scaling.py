@@ -9,6 +9,7 @@ from alphadogs_stream.surrogates.gaussian_process import Data
 # Beyond this many typical gaps above the best, values count by their logarithm.
 _FAR = 10.0
 _HUGE = 1e5
+_RETREAT = (0.75, 0.5, 0.25, 0.0)
 
 
 class Scaled:
@@ -17,6 +18,9 @@ class Scaled:
         self._parts = parts = measured.parts
         value, sigma = measured.value, np.nan_to_num(measured.sigma, posinf=0.0)
         best, first = (value + 2 * np.hypot(sigma, measured.doubt)).argmin(), slice(spread_out)
+        self._defined = parts.values[
+            np.where(measured.eligible, value + 2 * sigma, np.inf).argmin()
+        ]
         self._best = float(value[best])
         gaps = np.maximum(value - self._best, 0.0)
         # What a typical place in the box is worse than the best by.
@@ -44,8 +48,16 @@ class Scaled:
         self.data = [Data(measured.points, *pair, badness) for pair in columns]
 
     def objective(self, statistics: Floats) -> Floats:
-        """Of scaled statistics along the last axis. Where it is undefined, it is far off."""
-        value = self._parts.combine(self._centre + self._scale * statistics)
+        """Of scaled statistics along the last axis.
+
+        Where it is undefined, the first value on the way to the best point's statistics stands in.
+        """
+        statistics = self._centre + self._scale * statistics
+        value = np.array(self._parts.combine(statistics))
+        for share in _RETREAT:
+            if (undefined := np.isnan(value)).any():
+                nearer = self._defined + share * (statistics[undefined] - self._defined)
+                value[undefined] = self._parts.combine(nearer)
         reach = _HUGE * self.gap
         value = np.where(np.isfinite(value), value, self._best + _FAR * self.gap)
         return value.clip(self._best - reach, self._best + reach)

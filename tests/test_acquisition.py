@@ -1,0 +1,38 @@
+"""The acquisition function against a simulation of what it stands for."""
+
+import numpy as np
+import pytest
+from scipy.stats import spearmanr
+
+from alphadogs_stream import optimize_sync
+from alphadogs_stream.controller.settings import check
+from alphadogs_stream.controller.study import Study
+from alphadogs_stream.methods.acquisition import Acquisition
+from simulators import Parabola, Schwefel
+from tests.helpers import TOLD, stop_after
+
+
+@pytest.mark.parametrize("streams", [Parabola(1), Parabola(2), Schwefel(1)])
+def test_it_ranks_looks_as_the_regret_that_they_would_remove_does(streams, tmp_path):
+    options = {"seed": 0, "checkpoint": tmp_path, **TOLD}
+    best = optimize_sync(streams, callback=stop_after(50), **options).x
+    study = Study(check(streams, **options))
+    study.refresh()
+    study.close()
+    posterior, length = study._search.posterior(), 30
+    acquisition = Acquisition(posterior, posterior.descend(best, 100))
+    ours = acquisition.value_of_looks(np.array([[length]]))[0]
+
+    # By brute force: draw each look's outcome, update the mean, and take its minimum anew.
+    [process] = posterior.processes
+    at = process.at(acquisition.places)
+    covariance = process.covariance(at, at)
+    noise = posterior.noise_at(acquisition.places)[:, 0] / length
+    outcomes = np.random.default_rng(0).normal(size=2000)
+    outcomes = np.concatenate([outcomes, -outcomes])[:, None]
+    moves = covariance / np.sqrt(at.variance + noise)[:, None]
+    gains = np.array(
+        [at.mean.min() - (at.mean + outcomes * move).min(axis=1).mean() for move in moves]
+    )
+    assert spearmanr(ours, gains).statistic > 0.7
+    assert gains[ours.argmax()] > 0.7 * gains.max()
