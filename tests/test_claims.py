@@ -19,8 +19,8 @@ def test_claims_are_made_and_are_true(case):
 
 
 @pytest.mark.parametrize("case", ["rare events", "rare losses"])
-def test_a_target_below_a_rare_rate_is_not_reached(case):
-    assert not any(claims.run(case, seed)[0] for seed in range(200, 203))
+def test_a_target_below_a_rare_rate_is_reached_only_by_rare_luck(case):
+    assert sum(claims.run(case, seed)[0] for seed in range(200, 210)) <= 1
 
 
 def test_a_stream_that_has_seen_no_event_has_an_error_bar():

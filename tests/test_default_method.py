@@ -194,6 +194,12 @@ def test_a_basin_far_below_the_range_of_the_values_is_resolved():
     assert np.median([ridge(result.x) for result in results]) < 0.3
 
 
+def test_a_posterior_that_is_sure_of_its_minimizer_goes_there():
+    steep = Noisy(lambda x: 1e4 * bowl(x), 3, noise=1.0)
+    result = optimize_sync(steep, tol=0.1, max_samples=50_000, seed=0)
+    assert (result.reason, 1e4 * bowl(result.x) < 0.1) == ("tol", True)
+
+
 def test_a_run_that_zooms_in_resumes_bit_for_bit(tmp_path):
     options = {
         "streams": Spy(truth=ridge, noise=1),
@@ -229,7 +235,7 @@ def test_exploration_looks_into_another_basin_and_only_where_there_is_one(seed, 
         study = Study(check(streams, **options))
         study.refresh()
         study.close()
-        return best, explore(study._search.posterior(), best)
+        return best, explore(study._search._whole.posterior, best)
 
     assert explored(bowl, tmp_path / "bowl")[1] is None
     best, request = explored(wells, tmp_path / "wells")

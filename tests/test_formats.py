@@ -3,6 +3,7 @@
 import itertools
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,6 +77,7 @@ def test_a_checkpoint_of_format_1_opens_whole_and_continues(
     assert new.n_samples == old.n_samples + more
     grown = (b.n_samples > a.n_samples for a, b in zip(old.points, new.points, strict=False))
     assert any(grown) == (name != "smf")
+    assert (Path(name) / "alphadogs.journal").read_bytes().split(b"\n")[0].endswith(b"format 2")
     assert name == "mixed" or not any(point.n_restarts for point in new.points)
     assert caplog.messages == []
 
@@ -86,3 +88,32 @@ def test_a_study_file_of_format_1_opens(name):
     assert settings.box.pairs() == {"x": [0, 1], "cells": [40, 40]}
     assert settings.objective.columns == ["drag", "Cl(f)", 1]
     assert bool(read_cluster(STORED / f"{name}.toml", None)) == (name == "cluster")
+
+
+def second_call(streams, **changes):
+    """The stored checkpoint of format 2 has failed, been retried and widened, and has zoomed in."""
+    options = {"bounds": [(0, 1), (0, 1)], "seed": 0, "checkpoint": "zoomed"}
+    return optimize_sync(streams, **options | changes)
+
+
+def steep(x, rng):
+    return Snapshotted([0.3 + 30 * abs(x[0] - 0.4) ** 0.5 + abs(x[1] - 0.6)], rng)
+
+
+def drag(stats):
+    return stats.mean["drag"]
+
+
+def test_a_checkpoint_of_format_2_opens_whole_and_continues(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED.with_name("2"), tmp_path / "copy"))
+    old, expected = load("zoomed"), json.loads(Path("zoomed.json").read_text())
+    assert (old.x.tolist(), old.n_samples, old.reason) == (expected["x"], 420, "max_samples")
+    assert json.loads(json.dumps([old.interval, old.stats])) == expected["interval and stats"]
+    new = second_call(steep, objective=drag, max_samples=500)
+    assert (repr(new.history[: len(old.history)]), new.n_samples) == (repr(old.history), 500)
+
+
+def test_a_study_file_of_format_2_opens():
+    recipe = read_study(STORED.with_name("2") / "derived.toml", {}).streams.plan.recipe
+    assert (recipe.output, recipe.raw, len(recipe.extract)) == (("a", "b"), ("*.j2",), 2)
+    assert recipe.derived["twice"]({"x": 2}) == 4

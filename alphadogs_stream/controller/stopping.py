@@ -27,9 +27,9 @@ _AT_REST = Ending(
     "Converged as far as the simulation does: no place is likely to be better by more than the "
     "drift that is left when it ends. A tighter convergence criterion of its own goes further.",
 )
-# With no limit on the run, a search that cannot vouch for its answer stops once it has spent so many
-# times what the answer's error bar takes.
-_PATIENCE = 200
+# With no budget, a search that cannot vouch for its answer stops after so many times the samples
+# that the answer's error bar takes, which are held to be at least so many for each parameter.
+_PATIENCE, _LEAST_LENGTH = 200, 25
 
 
 def _ending(reason: Reason, **numbers: float | None) -> Ending:
@@ -81,26 +81,27 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
     verdict = _converged(tol, ending, search, evidence, pool, best)
     if verdict.ending and (objection := search.objection(settings.tol or _LENIENCE * tol)):
         why, look = objection
-        needed = (
-            (evidence.typical_noise(np.array([best])) / tol) ** 2 + evidence.transient if tol else 0
-        )
-        if unbounded and evidence.spent > _PATIENCE * max(
-            needed, evidence.unit * search.first_count
-        ):
-            message = (
-                f"Stopped, but cannot vouch for convergence: {why}. Give max_samples to go further."
-            )
+        if unbounded and _is_out_of_patience(evidence, best, tol):
+            message = f"Stopped, but cannot vouch for convergence: {why}. A budget goes further."
             return Verdict(Ending(Reason.UNRESOLVED, message))
         return Verdict(look=look)
     return verdict
 
 
+def _is_out_of_patience(evidence: Evidence, best: int, tol: float) -> bool:
+    length = (evidence.typical_noise(np.array([best])) / tol) ** 2 if tol else 0.0
+    length = max(length, _LEAST_LENGTH * evidence.dimension * evidence.unit)
+    return evidence.spent > _PATIENCE * (length + evidence.transient)
+
+
 def _at_rest(settings: Settings, search: Search, pool: Pool, best: int) -> Ending | None:
     """A steady solver has ended, so nothing can tell places apart by less than its last drift."""
-    (fun, sigma), target = answer(pool, best), settings.target
-    meets_a_rule = sigma <= (settings.tol or -1.0) or (
-        target is not None and fun + 3 * sigma <= target
-    )
+    fun, sigma = answer(pool, best)
+    meets_a_rule = settings.tol is not None and sigma <= settings.tol
+    if settings.target is not None:
+        meets_a_rule = Target(settings.target, settings.tol).is_shown(
+            fun, sigma, to_the_letter=False
+        )
     if meets_a_rule or search.lowest_unexplored()[0] < pool.value[best] - 2 * sigma:
         return None
     return None if search.objection(2 * sigma) else _AT_REST

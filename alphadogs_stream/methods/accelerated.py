@@ -133,13 +133,14 @@ class AcceleratedSearch:
             return None
         if self._active.is_on_target():
             return None
-        request = explore(self._whole.posterior, np.array(minimizer))
+        posterior, place = self._whole.posterior, np.array(minimizer)
+        request = explore(posterior, place) or doubt(posterior, place, 0.0)
         state.explore_in = 2 if request else 6
         state.explored += sizes.cost(evidence, request) if request else 0
         return request
 
     def _evolve(self) -> Request | None:
-        """Where the posterior cannot resolve the best points, zoom in, and if that is cheap, evolve."""
+        """Where the posterior cannot resolve the best points: zoom in, and evolve if cheap."""
         evidence, state = self._evidence, self._state
         if (
             state.local is None
@@ -169,7 +170,7 @@ class AcceleratedSearch:
             pulled := int(evidence.pulled.sum())
         ) > _REVISIT * state.visited_at and not active.is_on_target():
             state.visited_at = pulled
-            if (state.local or state.whole).regret and (
+            if (state.local or state.whole).minimizer and (
                 request := active.visit(sizes.pull(evidence))
             ):
                 return request
@@ -227,7 +228,8 @@ class AcceleratedSearch:
         if best is None or not (np.ptp(evidence.value[evidence.measured]) or evidence.sigma[best]):
             return None
         unexplained = "the model does not explain the values near the answer"
-        if not self._active.posterior.resolves_the_best(tol):
+        is_evolving = self._state.population and not self._state.population.is_over
+        if is_evolving or not self._active.posterior.resolves_the_best(tol):
             return unexplained, None
         if look := self._active.poll(tol):
             return unexplained, look
@@ -248,8 +250,13 @@ class AcceleratedSearch:
         return None
 
     def lowest_at_streams(self) -> Floats:
-        """`lowest_unexplored` covers the settled ones."""
-        return np.where(self._evidence.settled, np.inf, self._evidence.lowest)
+        """`lowest_unexplored` covers the settled ones, but for the nearest in a difficult basin."""
+        evidence, best = self._evidence, self.candidate()
+        covered = evidence.settled.copy()
+        if self._state.local and best is not None:
+            distances = np.linalg.norm(evidence.points - evidence.points[best], axis=1)
+            covered[np.argsort(distances)[: 2 + 3 * evidence.dimension]] = False
+        return np.where(covered, np.inf, evidence.lowest)
 
     def state(self) -> dict[str, Any]:
         return {**(self._dogs.state() if self._dogs else {}), "model": self._state.to_json()}

@@ -18,9 +18,9 @@ from alphadogs_stream.methods.evidence import Request, supplement
 from alphadogs_stream.methods.posterior import Posterior, around, draw
 
 _SCATTER, _RIVALS = 48, 80
-# An objective of several parts is the user's code, and is called for each rival in each sample.
+# An objective of several parts is the user's code, and is called for each rival in each draw.
 _DRAWS, _DRAWS_OF_PARTS = 256, 96
-# A new stream has to be this much better than an old one: it costs a process, and slows the posterior.
+# An objective of several parts is the user's code, and is called for each rival in each draw.
 _THRIFT = 4 / 3
 
 

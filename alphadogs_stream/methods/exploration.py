@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.methods import sizes
-from alphadogs_stream.methods.evidence import Request
+from alphadogs_stream.methods.evidence import Evidence, Request
 from alphadogs_stream.methods.posterior import Posterior, around
 from alphadogs_stream.space import grid
 
@@ -43,7 +43,7 @@ def explore(posterior: Posterior, minimizer: Floats) -> Request | None:
 def doubt(posterior: Posterior, answer: Floats, tol: float) -> Request | None:
     """A look at a place that would be better by `tol`, were some feature narrower than all so far.
 
-    A run claims to have converged only once there is no such place.
+    A run claims to have converged only once there is none.
     """
     evidence, sceptic = posterior.evidence, posterior.sceptical(narrower=_NARROWER)
     points = np.vstack([answer, evidence.points[posterior.rows]])
@@ -61,23 +61,42 @@ def doubt(posterior: Posterior, answer: Floats, tol: float) -> Request | None:
     return _look(sceptic, places[hopeful], odds[hopeful], variances[hopeful])
 
 
-def poll(posterior: Posterior, answer: Floats, tol: float) -> Floats | None:
-    """The place halfway to a neighbour whose value the posterior puts down to its nugget.
+def poll(evidence: Evidence, level: float) -> Floats | None:
+    """A place between a good point and its neighbour, where the slopes leave room for `level`.
 
-    Between the two lies something that it cannot see, such as a cliff, or a narrow well.
+    It needs no model, which would smooth over a cliff or a narrow well.
     """
-    evidence = posterior.evidence
-    rows = posterior.rows[evidence.settled[posterior.rows]]
-    rows = rows[np.argsort(np.linalg.norm(evidence.points[rows] - answer, axis=1))]
-    rows = rows[: 10 * evidence.dimension]
-    arms = evidence.points[rows] - answer
-    # Gabriel neighbours: no other point lies in the ball of which the arm is a diameter.
-    is_hidden = (arms @ arms.T > (1 + 1e-9) * (arms**2).sum(axis=1) + 1e-300).any(axis=1)
-    errors = np.abs(posterior.central(evidence.points[rows]) - evidence.value[rows])
-    is_off, lengths = errors > 3 * evidence.sigma[rows] + tol, np.linalg.norm(arms, axis=1)
-    # If the answer's own value is off, any of them may lead there.
-    lengths *= ~is_hidden & (is_off | is_off[lengths == 0].any())
-    return answer + arms[lengths.argmax()] / 2 if lengths.any() else None
+    order = evidence.ranking()
+    dips = [
+        _deepest_dip(evidence, row)
+        for row in order[evidence.settled[order]][: 2 + 3 * evidence.dimension]
+    ]
+    lowest, place = min(dips, key=lambda dip: dip[0], default=(math.inf, None))
+    return place if lowest < level else None
+
+
+def _deepest_dip(evidence: Evidence, best: int) -> tuple[float, Floats]:
+    rows = np.flatnonzero(evidence.settled)
+    lengths = np.linalg.norm(evidence.points[rows] - evidence.points[best], axis=1)
+    nearest = np.argsort(lengths)[: 10 + 10 * evidence.dimension]
+    rows, lengths = rows[nearest], lengths[nearest]
+    arms, value, sigma = (
+        evidence.points[rows] - evidence.points[best],
+        evidence.value[rows],
+        evidence.sigma[rows],
+    )
+    steps = np.abs(value - value[:, None]) - 3 * np.hypot(sigma, sigma[:, None])
+    slopes = steps.clip(0) / np.maximum(cdist(arms, arms), 1e-300)
+    # The steepest among the points within two lengths of each arm.
+    within = np.searchsorted(lengths, 2 * lengths, side="right")
+    steepest = np.maximum.accumulate(np.tril(slopes).max(axis=1))[within - 1]
+    # A smooth dip is half as deep as a V with those slopes.
+    ends = np.minimum(value, evidence.value[best])
+    depths = (steepest * lengths - np.abs(value - evidence.value[best])) / 4
+    # Only Gabriel neighbours count: no other point lies in the ball whose diameter is the arm.
+    is_hidden = (arms @ arms.T > (1 + 1e-9) * lengths**2 + 1e-300).any(axis=1)
+    lows = np.where(is_hidden | (depths <= 0), np.inf, ends - depths)
+    return float(lows.min()), evidence.points[best] + arms[lows.argmin()] / 2
 
 
 def _near_the_lowest(points: Floats, values: Floats, rng: np.random.Generator) -> Floats:

@@ -49,7 +49,7 @@ class Frame:
         return np.asarray((np.abs(self.encode(points) - 0.5) <= 0.5).all(axis=-1))
 
     def view(self, evidence: Evidence) -> Evidence:
-        """The evidence in this frame's units, with no values but those of the best points inside."""
+        """The evidence in this frame's units, with the values of the best points inside alone."""
         inside, order = self.holds(evidence.points), evidence.ranking()
         seen = np.zeros(len(inside), dtype=bool)
         seen[order[inside[order]][:MOST_ROWS]] = True

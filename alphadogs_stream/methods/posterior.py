@@ -118,13 +118,13 @@ class Posterior:
         return self.frame.encode(self.frame.decode(places)) if self.frame else places
 
     def sample(self, places: Floats, count: int, rng: np.random.Generator, wider: float) -> Floats:
-        """Samples × places: the objective in joint draws, with deviations `wider` times their own."""
+        """Samples × places: the objective in joint draws, with `wider` times the deviations."""
         pairs = [(process, process.at(places)) for process in self.processes]
         draws = [draw(at, wider**2 * each.covariance(at, at), count, rng) for each, at in pairs]
         return self.scaled.objective(np.stack(draws, axis=-1))
 
     def resolves_the_best(self, tol: float = 0.0) -> bool:
-        """Whether it predicts the best points, each from all others, to within one sample's noise."""
+        """Whether it predicts the best points, each from all others, to within the noise."""
         if np.abs(Frame.around_the_best(self.evidence).rows[1:]).max() < _CROWDED:
             return False
         best = self.evidence.ranking()[: 2 + 3 * self.evidence.dimension]

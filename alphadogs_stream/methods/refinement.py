@@ -92,16 +92,15 @@ class Refinement:
             return request
         request = acquisition.best_pull(sizes.looks(evidence) if self._can_grow else [], pull)
         if request and request.index is None:
-            return self._look_at(request.point, request.samples) or self.more(pull)
-        return (
-            self._more_of(request.index, pull) if request else self.more(pull) or self.visit(pull)
-        )
+            return self._look_at(request.point, request.samples) or self.visit(pull)
+        return self._more_of(request.index, pull) if request else self.visit(pull)
 
     def visit(self, samples: int) -> Request | None:
         """A stream at the minimizer of the posterior mean, or more of the incumbent if as good."""
         place = self._minimizer(evaluations=100)
         self._remember(place)
-        if self._lead(place) > _TIE * self._fitted.regret:
+        # A posterior that is sure of its minimizer has no regret, and the error bar decides.
+        if self._lead(place) > _TIE * (self._fitted.regret or self._all.sigma[self.incumbent]):
             return self._look_at(place, samples)
         return self.more(samples)
 
@@ -114,8 +113,10 @@ class Refinement:
         return _OVERCONFIDENCE * Acquisition(self.posterior, place, anticipate=False).regret(0.95)
 
     def poll(self, tol: float) -> Request | None:
-        """A look that could show the incumbent's own basin to be deeper by `tol`."""
-        place = poll(self.posterior, self._evidence.points[self.incumbent], tol)
+        """A look beside the incumbent, in a basin that has shown features on several scales."""
+        if self._frame is None or (best := self.incumbent) is None:
+            return None
+        place = poll(self._evidence, float(self._evidence.value[best]) - tol)
         request = None if place is None else self._look_at(place, sizes.look(self._evidence))
         return request if request and request.kind == "identify" else None
 
