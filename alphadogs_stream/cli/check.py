@@ -115,14 +115,12 @@ def _on_its_end(seen: Rehearsal, estimate: Estimate, *, too_early: bool) -> list
 
 
 def _discover(launcher: Launcher, x: Floats) -> bool:
-    """For a study with no objective. False if it needs none, as its output has one column."""
+    """For a study with no objective. False with nothing to choose from: one column, or none yet."""
     found = anyio.run(discovery.discover, launcher, x)
     recipe = launcher.plan.recipe
     own = [each for each in found if each.output is None] if recipe.prints_rows else found
-    if len(own) == 1 and len(own[0].table.numeric) == 1:
+    if not found or (len(own) == 1 and len(own[0].table.numeric) == 1):
         return False
-    if not found:
-        raise SolverError(f"the solver wrote no table of numbers in {launcher.plan.root}")
     _list(found, has_objective=False)
     return True
 

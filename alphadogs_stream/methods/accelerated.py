@@ -58,7 +58,7 @@ class AcceleratedSearch:
         seen = evidence
         if population := state.population:  # Its many short looks would only slow the posterior.
             rows = np.arange(len(evidence.points))
-            is_best = rows == evidence.ranking()[0]
+            is_best = np.isin(rows, evidence.ranking()[:1])
             seen = evidence.only((rows < population.first) | (rows >= population.end) | is_best)
         self._whole = self._active = Refinement(
             seen, state.whole, self._survey_size(), can_grow=grows

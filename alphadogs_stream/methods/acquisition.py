@@ -20,13 +20,13 @@ from alphadogs_stream.methods.posterior import Posterior, around, draw
 _SCATTER, _RIVALS = 48, 80
 # An objective of several parts is the user's code, and is called for each rival in each draw.
 _DRAWS, _DRAWS_OF_PARTS = 256, 96
-# An objective of several parts is the user's code, and is called for each rival in each draw.
+# A new stream has to be this much better than an old one, as it slows the posterior.
 _THRIFT = 4 / 3
 
 
 class _Draws(NamedTuple):
     margins: Floats  # in typical gaps
-    contrasts: Floats  # statistics × worlds × rivals: each margin, linearized
+    contrasts: Floats  # statistics × samples × rivals: each margin, linearized
 
 
 class Acquisition:
