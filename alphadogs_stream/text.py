@@ -26,7 +26,7 @@ def format_value(value: float, sigma: float) -> str:
     value = round(float(value), places)
     digits = min(places + 1 + math.floor(math.log10(abs(value))), 17) if value else 1
     shown = f"{value + 0.0:#.{digits}g}", f"{sigma:#.2g}"
-    return " ± ".join(each.removesuffix(".") for each in shown)
+    return " ± ".join(each.removesuffix(".").replace(".e", "e") for each in shown)
 
 
 def format_range(low: float, high: float) -> str:

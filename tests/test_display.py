@@ -285,3 +285,7 @@ def test_without_the_extras_the_core_works_and_each_is_named(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert re.findall(r'pip install ".\[(\w+)\]"', done.stderr) == ["plot", "cluster"]
+
+
+def test_a_value_of_one_digit_has_no_bare_point():
+    assert format_value(3e-5, 4.7e-4) == "3e-05 ± 0.00047"

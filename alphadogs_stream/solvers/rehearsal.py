@@ -84,7 +84,9 @@ async def _first_rows(stream: SolverStream) -> Rehearsal:
         if written > first_count
         else (now - started) / written
     )
-    notes = stream.output.account.sentences()
+    # What is extracted is written anew each time, so that its rows all seem to be repeated.
+    notices = stream.output.account.notices()
+    notes = [each.text for each in notices if not (each.routine and stream.recipe.extract)]
     return Rehearsal(stream.output, np.vstack(parts), ended, first - started, pace, notes)
 
 
