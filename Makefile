@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The matrices are small, and several BLAS threads only slow them down.
 export OMP_NUM_THREADS ?= 1
 
-QUICK := arguments average dialects formats journal method readers streams study_file templates
+QUICK := arguments average dialects formats method readers streams study_file templates
 
 .PHONY: demo paper test quick lint clean
 
