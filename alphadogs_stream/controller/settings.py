@@ -87,8 +87,8 @@ class Settings:
         return self.max_samples is not None or self.max_seconds is not None
 
     @property
-    def times_itself(self) -> bool:
-        """A solver applies the stall limit to each row, and has its logs to say what went wrong."""
+    def starts_processes(self) -> bool:
+        """Whether the streams are solvers, which apply the stall limit to each row themselves."""
         return isinstance(self.streams, Launcher)
 
     def new_search(self) -> Search:

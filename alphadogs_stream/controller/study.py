@@ -79,10 +79,12 @@ class Study:
                 # A healthy stream takes longer over a longer pull.
                 expected = count * site.seconds / site.pulled if site.pulled else 0.0
                 patience = (self._settings.stall_seconds or math.inf) + 3 * expected
-                if self._settings.times_itself and not site.adopted:
+                if self._settings.starts_processes and not site.adopted:
                     patience = math.inf
                 settings = self._settings
-                keep_state = bool(settings.checkpoint or settings.max_live or settings.times_itself)
+                keep_state = bool(
+                    settings.checkpoint or settings.max_live or settings.starts_processes
+                )
                 # Each hand-in costs the controller time, so many streams make theirs less often.
                 stretch, delay = max(1.0, self._workers / 4), self.intake.setbacks.delay(index)
                 return Order(index, count, keep_state, patience, stretch, delay)
@@ -241,7 +243,7 @@ class Study:
             promised=int(owed.sum()),
             target=None if target is None else Target(target, self._settings.tol),
             tol=self._settings.tol,
-            starts_processes=isinstance(self._settings.streams, Launcher),
+            starts_processes=self._settings.starts_processes,
             bounded=self._settings.is_bounded,
             workers=self._workers,
             seed=self.ledger.seed,
@@ -305,6 +307,8 @@ class Study:
         self._record_step(supplement(evidence, index, samples), evidence.room)
 
     def _why_all_end_early(self) -> str | None:
+        if len(self._ended) < _TOO_EARLY:
+            return None
         sites, pool = self.ledger.sites, self._pool
         ended = [sites[index] for index in self._ended if not sites[index].adopted]
         early = [site for site in ended if site.status == "ended" and site.runs]

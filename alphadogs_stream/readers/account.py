@@ -30,7 +30,7 @@ class Account:
         self.entries.setdefault(reason, Entry(0, place, line))
 
     def sentences(self) -> list[str]:
-        return [_sentence(reason, entry) for reason, entry in self.entries.items()]
+        return [notice.text for notice in self.notices()]
 
     def notices(self) -> list[Notice]:
         return [
