@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import spearmanr
 
 from alphadogs_stream import optimize_sync
+from alphadogs_stream.controller.engine import Engine
 from alphadogs_stream.controller.settings import check
-from alphadogs_stream.controller.study import Study
 from alphadogs_stream.methods.acquisition import Acquisition
 from simulators import Parabola, Schwefel
 from tests.helpers import TOLD, stop_after
@@ -16,10 +16,10 @@ from tests.helpers import TOLD, stop_after
 def test_it_ranks_looks_as_the_regret_that_they_would_remove_does(streams, tmp_path):
     options = {"seed": 0, "checkpoint": tmp_path, **TOLD}
     best = optimize_sync(streams, callback=stop_after(50), **options).x
-    study = Study(check(streams, **options))
-    study.refresh()
-    study.close()
-    posterior, length = study._search.posterior(), 30
+    engine = Engine(check(streams, **options))
+    engine.refresh()
+    engine.close()
+    posterior, length = engine._search.posterior(), 30
     acquisition = Acquisition(posterior, posterior.descend(best, 100))
     ours = acquisition.value_of_looks(np.array([[length]]))[0]
 

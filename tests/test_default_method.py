@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from alphadogs_stream import AlphaDOGS, load, optimize, optimize_sync
+from alphadogs_stream.controller.engine import Engine
 from alphadogs_stream.controller.settings import check
-from alphadogs_stream.controller.study import Study
 from alphadogs_stream.methods.exploration import explore
 from benchmarks.claims import two_wells
 from benchmarks.peer_results import Results
@@ -153,11 +153,13 @@ def test_workers_do_not_all_go_to_one_place(tmp_path):
     wells = Noisy(lambda x: math.cos(4 * math.pi * x[0]), 1)  # Two, equally deep.
     options = {"seed": 0, "checkpoint": tmp_path, **TOLD}
     optimize_sync(wells, callback=stop_after(40), **options)
-    study = Study(check(wells, workers=8, **options))
-    while sum(site.owed > 0 for site in study.ledger.sites) < 8:
-        study.plan(idle=False)
-    study.close()
-    places = np.sort([site.x[0] for site in study.ledger.sites if site.owed])
+    engine = Engine(check(wells, workers=8, **options))
+    busy = {}
+    while len(busy) < 8:
+        if (order := engine.ask(busy)) != "refined":
+            busy[order.index] = order.count
+    engine.close()
+    places = np.sort([site.x[0] for site in engine.ledger.sites if site.owed])
     assert places[0] < 0.5 < places[-1]
     assert np.median(np.diff(places)) > 0.01
 
@@ -232,10 +234,10 @@ def test_exploration_looks_into_another_basin_and_only_where_there_is_one(seed, 
     def explored(truth, folder):
         streams, options = Noisy(truth, 3, noise=0.05), {"seed": seed, "checkpoint": folder}
         best = optimize_sync(streams, callback=stop_after(50), **options).x
-        study = Study(check(streams, **options))
-        study.refresh()
-        study.close()
-        return best, explore(study._search._whole.posterior, best)
+        engine = Engine(check(streams, **options))
+        engine.refresh()
+        engine.close()
+        return best, explore(engine._search._whole.posterior, best)
 
     assert explored(bowl, tmp_path / "bowl")[1] is None
     best, request = explored(wells, tmp_path / "wells")

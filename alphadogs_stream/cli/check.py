@@ -69,9 +69,11 @@ def _describe(seen: Rehearsal, settings: Settings) -> None:
     count = len(seen.samples)
     say(f"Read {count} rows. The first came after {seen.first_seconds:.2g} seconds.")
     budget = ""
-    if settings.max_samples:
-        total = settings.max_samples * seen.seconds_per_row / (settings.workers or 1)
-        budget = f", so max_samples={settings.max_samples} takes about {format_duration(total)}"
+    if settings.goal.max_samples:
+        total = settings.goal.max_samples * seen.seconds_per_row / (settings.workers or 1)
+        budget = (
+            f", so max_samples={settings.goal.max_samples} takes about {format_duration(total)}"
+        )
     say(f"It takes {seen.seconds_per_row:.2g} seconds per row{budget}.")
     for output in seen.output.each:
         assert output.table is not None

@@ -12,6 +12,7 @@ from alphadogs_stream.controller.outage import OutageWatch
 from alphadogs_stream.controller.recorder import Recorder
 from alphadogs_stream.controller.setbacks import Setbacks
 from alphadogs_stream.controller.settings import Adoption, Settings
+from alphadogs_stream.result import Ending, Reason
 from alphadogs_stream.streams.faults import BadOutput, fault_of
 from alphadogs_stream.streams.fleet import Past
 from alphadogs_stream.streams.items import Batch, Layout, RestartFailed, StreamMistake
@@ -39,6 +40,19 @@ class Intake:
     def is_halted(self) -> bool:
         """Whether the machine is in no state to go on."""
         return self.outage.detected or self.setbacks.stop is not None
+
+    def halt(self) -> Ending:
+        """Take back the failures that were the machine's, and say why the run ends."""
+        if self.setbacks.stop:
+            return Ending(Reason.OUTAGE, self.setbacks.stop)
+        for event in (undone := self.outage.undo()):
+            self._recorder.record(event)
+        return Ending(
+            Reason.OUTAGE,
+            f"Stopped because {len(undone)} pulls in a row failed, also of streams that had "
+            "run before. That looks like an outage, so their points are not marked as failed. "
+            f"The last error: {self.outage.last_reason}",
+        )
 
     def launch(self, index: int) -> tuple[Launch, Past]:
         site, settings = self._ledger.sites[index], self._settings

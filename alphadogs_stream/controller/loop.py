@@ -8,9 +8,9 @@ import anyio
 import anyio.lowlevel
 from anyio.abc import TaskGroup
 
+from alphadogs_stream.controller.engine import Engine
 from alphadogs_stream.controller.outcome import result_of
 from alphadogs_stream.controller.settings import Settings
-from alphadogs_stream.controller.study import Stop, Study
 from alphadogs_stream.controller.watching import Status, Watcher
 from alphadogs_stream.result import Ending, Reason, Result
 from alphadogs_stream.streams.fleet import Fleet, NowhereToRun
@@ -28,10 +28,9 @@ class Controller:
         self._settings, self._watcher = settings, watcher
         self._limit = anyio.CancelScope()
         self._cut_short = Ending(
-            Reason.MAX_SECONDS, f"Used max_seconds={settings.max_seconds}. More time goes further."
+            Reason.MAX_SECONDS,
+            f"Used max_seconds={settings.goal.max_seconds}. More time goes further.",
         )
-        self._ending: Ending | None = None
-        self._provisional = False
         self._started, self._spent_before, self._capacity = 0.0, 0, 1
         self._outcome: Result | BaseException | None = None
 
@@ -42,7 +41,7 @@ class Controller:
 
     async def run(self) -> Result:
         self._started = anyio.current_time()
-        self._limit.deadline = self._started + (self._settings.max_seconds or math.inf)
+        self._limit.deadline = self._started + (self._settings.goal.max_seconds or math.inf)
         try:
             # asyncio's own cancellation pierces shields, so the work is in a task it cannot reach.
             async with anyio.create_task_group() as tasks:
@@ -70,116 +69,102 @@ class Controller:
                 await fleet.join()
 
     async def _conduct(self, fleet: Fleet) -> Result:
-        study = await self._thread.run(lambda: Study(self._settings))
+        engine = await self._thread.run(lambda: Engine(self._settings))
         try:
-            self._spent_before = study.ledger.spent
+            self._spent_before = engine.ledger.spent
             with self._limit:
                 await fleet.start()
-                await self._drive(study, fleet)
-            await self._collect(study, fleet)
-            await self._thread.run(lambda: study.finish(self._ending or self._cut_short))
-            await self._show(study, fleet, at_once=True)
-            return await self._thread.run(study.result)
+                await self._drive(engine, fleet)
+            await self._collect(engine, fleet)
+            await self._thread.run(lambda: engine.finish(engine.ending or self._cut_short))
+            await self._show(engine, fleet, at_once=True)
+            return await self._thread.run(engine.result)
         except BaseException as error:
             with contextlib.suppress(Exception):  # The first error is the one to report.
-                await self._collect(study, fleet)
+                await self._collect(engine, fleet)
                 if not isinstance(error, Exception):
-                    await self._thread.run(lambda: study.finish(_CANCELLED))
-            _note_best(error, study)
+                    await self._thread.run(lambda: engine.finish(_CANCELLED))
+            _note_best(error, engine)
             raise
         finally:
             # The lock is held until the streams are closed: they may own files beside it.
             fleet.halt()
             with anyio.CancelScope(shield=True):
                 await fleet.join()
-            await self._thread.run(study.close)
+            await self._thread.run(engine.close)
 
-    async def _drive(self, study: Study, fleet: Fleet) -> None:
+    async def _drive(self, engine: Engine, fleet: Fleet) -> None:
         """Run to a stop rule. Pulls that are then in flight are waited for."""
-        while self._ending is None or fleet.busy or await self._is_overturned(study):
+        while True:
             await anyio.lowlevel.checkpoint_if_cancelled()
             self._capacity = fleet.capacity
-            if self._ending is None and len(fleet.busy) < self._capacity:
-                if order := study.next_order(fleet.busy):
-                    await self._dispatch(study, fleet, order)
+            if len(fleet.busy) < self._capacity:
+                engine.allow(fleet.capacity, fleet.blocked)
+                order = await self._thread.run(lambda: engine.ask(fleet.busy))
+                if order == "refined":
+                    await self._announce(engine)
+                elif order:
+                    await self._dispatch(engine, fleet, order)
+                if order:
                     continue
-                study.allow(fleet.capacity, fleet.blocked)
-                plan = await self._thread.run(lambda: study.plan(idle=not fleet.busy))
-                if isinstance(plan, Stop):
-                    self._ending, self._provisional = (
-                        Ending(plan.reason, plan.message),
-                        plan.provisional,
-                    )
-                elif plan == "refined":
-                    await self._announce(study)
-                if plan != "wait":
-                    continue
-            await self._receive(study, fleet)
+            if not fleet.busy:
+                return
+            await self._receive(engine, fleet)
 
-    async def _is_overturned(self, study: Study) -> bool:
-        """Whether the last pulls have changed the answer, so that it no longer meets its rule."""
-        if self._provisional:
-            self._ending, self._provisional = await self._thread.run(study.rule_met), False
-        return self._ending is None
-
-    async def _dispatch(self, study: Study, fleet: Fleet, order: Order) -> None:
+    async def _dispatch(self, engine: Engine, fleet: Fleet, order: Order) -> None:
         if not fleet.is_live(order.index):
             try:
                 await fleet.make_room()
             except NowhereToRun as reason:
-                self._ending = Ending(Reason.OUTAGE, str(reason))
+                engine.stop(Ending(Reason.OUTAGE, str(reason)))
                 return
-            launch, past = await self._thread.run(lambda: study.intake.launch(order.index))
+            launch, past = await self._thread.run(lambda: engine.intake.launch(order.index))
             fleet.open(order.index, launch, past)
         fleet.order(order)
 
-    async def _receive(self, study: Study, fleet: Fleet) -> None:
-        if (delivery := await self._next_delivery(study, fleet)) is None:
+    async def _receive(self, engine: Engine, fleet: Fleet) -> None:
+        if (delivery := await self._next_delivery(engine, fleet)) is None:
             return
         stopping = self._limit.cancel_called
-        study.allow(fleet.capacity, fleet.blocked)
-        await self._thread.run(lambda: study.absorb(delivery, stopping=stopping))
-        site = study.ledger.sites[delivery.index]
+        engine.allow(fleet.capacity, fleet.blocked)
+        await self._thread.run(lambda: engine.tell(delivery, stopping=stopping))
+        site = engine.ledger.sites[delivery.index]
         if site.status != "ok" or delivery.error is not None or delivery.lost:
             await fleet.close(delivery.index)
         if not site.owed:
-            await self._announce(study)
+            await self._announce(engine)
 
-    async def _next_delivery(self, study: Study, fleet: Fleet) -> Delivery | None:
+    async def _next_delivery(self, engine: Engine, fleet: Fleet) -> Delivery | None:
         """None if workers have joined meanwhile."""
         if not (self._watcher or self._settings.cluster):
             return await fleet.receive()
         while fleet.capacity <= self._capacity:
-            await self._show(study, fleet)
+            await self._show(engine, fleet)
             with anyio.move_on_after(_TICK_SECONDS):
                 return await fleet.receive()
         return None
 
-    async def _show(self, study: Study, fleet: Fleet, *, at_once: bool = False) -> None:
+    async def _show(self, engine: Engine, fleet: Fleet, *, at_once: bool = False) -> None:
         if self._watcher and (at_once or self._watcher.is_due()):
-            ledger, seconds = study.ledger, anyio.current_time() - self._started
+            ledger, seconds = engine.ledger, anyio.current_time() - self._started
             result = await self._thread.run(lambda: result_of(ledger, ledger.pool()))
-            limits = self._settings.max_samples, self._settings.max_seconds
+            limits = self._settings.goal.max_samples, self._settings.goal.max_seconds
             self._watcher.show(
                 Status(result, list(fleet.busy), ledger.spent, self._spent_before, seconds, *limits)
             )
 
-    async def _announce(self, study: Study) -> None:
+    async def _announce(self, engine: Engine) -> None:
         callback = self._settings.callback
-        wanted = callback and await resolve(callback(await self._thread.run(study.result)))
-        if wanted and (self._ending is None or self._provisional):
-            self._ending, self._provisional = (
-                Ending(Reason.CALLBACK, "Stopped by the callback."),
-                False,
-            )
+        if callback and await resolve(callback(await self._thread.run(engine.result))):
+            engine.stop(Ending(Reason.CALLBACK, "Stopped by the callback."))
 
-    async def _collect(self, study: Study, fleet: Fleet) -> None:
+    async def _collect(self, engine: Engine, fleet: Fleet) -> None:
         """Stop the streams, and keep what the busy ones have made."""
         fleet.halt()
         with anyio.CancelScope(shield=True):
             while fleet.busy:
                 delivery = await fleet.receive()
-                await self._thread.run(functools.partial(study.absorb, delivery, stopping=True))
+                await self._thread.run(functools.partial(engine.tell, delivery, stopping=True))
 
 
 def _fleet(tasks: TaskGroup, settings: Settings) -> Fleet:
@@ -192,9 +177,9 @@ def _fleet(tasks: TaskGroup, settings: Settings) -> Fleet:
     return ClusterFleet(*common, settings.cluster, study, settings.stall_seconds)
 
 
-def _note_best(error: BaseException, study: Study) -> None:
+def _note_best(error: BaseException, engine: Engine) -> None:
     """Without a checkpoint, this note is all that is left of the run."""
-    ledger = study.ledger
+    ledger = engine.ledger
     if isinstance(error, Exception) and ledger.candidate is not None:
         site = ledger.sites[ledger.candidate]
         if site.estimate is not None:

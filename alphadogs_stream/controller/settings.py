@@ -17,6 +17,7 @@ from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
 from alphadogs_stream.methods.constants import SMF, AlphaDOGS, DeltaDOGS, Method
 from alphadogs_stream.methods.delta_dogs import DeltaDOGSSearch
 from alphadogs_stream.methods.evidence import Search
+from alphadogs_stream.methods.goal import Goal, Target
 from alphadogs_stream.methods.smf import SMFSearch
 from alphadogs_stream.solvers.adoption import as_stream
 from alphadogs_stream.solvers.external import ExternalSolver
@@ -62,10 +63,7 @@ class Settings:
     objective: Callable[[Any], float] | None
     x0: list[Floats]
     adopt: list[Adoption]
-    max_samples: int | None
-    max_seconds: float | None
-    tol: float | None
-    target: float | None
+    goal: Goal
     transient: int | None
     sigma: float | None
     method: Method | None
@@ -81,10 +79,6 @@ class Settings:
     @property
     def given_points(self) -> list[Floats]:
         return [*(adoption.x for adoption in self.adopt), *self.x0]
-
-    @property
-    def is_bounded(self) -> bool:
-        return self.max_samples is not None or self.max_seconds is not None
 
     @property
     def starts_processes(self) -> bool:
@@ -125,6 +119,7 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
     adopt = optional("adopt", lambda _, pairs: _adoptions(pairs, box, streams)) or []
     if isinstance(streams, ExternalSolver):
         streams = Launcher(streams, box, checkpoint, stall_seconds)
+    tol, target = optional("tol", positive_number), optional("target", finite_number)
     settings = Settings(
         streams=streams,
         takes_rng=takes_rng(streams),
@@ -132,10 +127,12 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         objective=optional("objective", _objective),
         x0=optional("x0", lambda _, x0: box.parse_points(x0)) or [],
         adopt=adopt,
-        max_samples=optional("max_samples", whole_number),
-        max_seconds=optional("max_seconds", positive_number),
-        tol=optional("tol", positive_number),
-        target=optional("target", finite_number),
+        goal=Goal(
+            max_samples=optional("max_samples", whole_number),
+            max_seconds=optional("max_seconds", positive_number),
+            tol=tol,
+            target=None if target is None else Target(target, tol),
+        ),
         transient=told_transient(options.get("transient", "auto")),
         sigma=None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True),
         method=optional("method", _method),
@@ -221,8 +218,8 @@ def _check_budget(settings: Settings, search: Search) -> None:
     least = search.least_budget + search.first_count * (settings.transient or 0)
     if not search.length and (settings.sigma is None or settings.transient is None):
         least += vetting.PILOT // 2
-    if settings.max_samples is not None and settings.max_samples < least:
+    if settings.goal.max_samples is not None and settings.goal.max_samples < least:
         raise ValueError(
-            f"max_samples={settings.max_samples} is too small a budget: a first look at the "
+            f"max_samples={settings.goal.max_samples} is too small a budget: a first look at the "
             f"{search.first_count} starting points, transients included, takes at least {least}"
         )

@@ -7,9 +7,8 @@ import numpy as np
 
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.controller.outcome import answer
-from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.methods.evidence import Evidence, Request, Search
-from alphadogs_stream.methods.target import Target
+from alphadogs_stream.methods.goal import Goal, Target
 from alphadogs_stream.result import Ending, Reason
 
 _LENIENCE = 3.0
@@ -42,31 +41,27 @@ class Verdict(NamedTuple):
     look: Request | None = None  # or the unexplored place that is
 
 
-def has_no_limit(settings: Settings) -> bool:
-    return not settings.is_bounded and settings.tol is None and settings.target is None
-
-
-def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) -> Verdict:
-    best = search.candidate()
+def judge(search: Search, evidence: Evidence, pool: Pool) -> Verdict:
+    best, goal = search.candidate(), evidence.goal
     if best is None or len(evidence.points) < search.first_count:
         return Verdict()
     if search.length:
         full = pool.kept[best] >= search.length and not pool.drifting[best]
-        return Verdict(_at_fixed_length(settings, search, pool, best) if full else None)
+        return Verdict(_at_fixed_length(goal, search, pool, best) if full else None)
     if not evidence.settled[best]:
         return Verdict()
-    if pool.steady[best] and (ending := _at_rest(settings, search, pool, best)):
+    if pool.steady[best] and (ending := _at_rest(goal, search, pool, best)):
         return Verdict(ending)
-    tol, target = settings.tol, settings.target
-    unbounded = not settings.is_bounded
+    tol, target = goal.tol, goal.target
+    unbounded = not goal.is_bounded
     if target is not None:
-        verdict = _reached(target, tol, pool, best, to_the_letter=not search.takes_advice)
+        verdict = _reached(target, pool, best, to_the_letter=not search.takes_advice)
         if verdict != Verdict() or not unbounded:
             return verdict
         tol = tol or _own_tol(pool, best)
-        if pool.value[best] - 2 * pool.sigma[best] - tol <= target:
+        if pool.value[best] - 2 * pool.sigma[best] - tol <= target.value:
             return Verdict()
-        ending = _ending(Reason.OUT_OF_REACH, tol=tol, target=target)
+        ending = _ending(Reason.OUT_OF_REACH, tol=tol, target=target.value)
     elif tol is not None:
         ending = _ending(Reason.TOL, tol=tol)
     elif unbounded:
@@ -76,10 +71,10 @@ def judge(settings: Settings, search: Search, evidence: Evidence, pool: Pool) ->
         return Verdict()
     # Ruling out every unexplored place is the costly part, and only `tol` promises it in full.
     lowest, look = search.lowest_unexplored()
-    if lowest < pool.value[best] - (settings.tol or _LENIENCE * tol):
+    if lowest < pool.value[best] - (goal.tol or _LENIENCE * tol):
         return Verdict(look=look if pool.sigma[best] <= tol else None)
     verdict = _converged(tol, ending, search, evidence, pool, best)
-    if verdict.ending and (objection := search.objection(settings.tol or _LENIENCE * tol)):
+    if verdict.ending and (objection := search.objection(goal.tol or _LENIENCE * tol)):
         why, look = objection
         if unbounded and _is_out_of_patience(evidence, best, tol):
             message = f"Stopped, but cannot vouch for convergence: {why}. A budget goes further."
@@ -94,27 +89,25 @@ def _is_out_of_patience(evidence: Evidence, best: int, tol: float) -> bool:
     return evidence.spent > _PATIENCE * (length + evidence.transient)
 
 
-def _at_rest(settings: Settings, search: Search, pool: Pool, best: int) -> Ending | None:
+def _at_rest(goal: Goal, search: Search, pool: Pool, best: int) -> Ending | None:
     """A steady solver has ended, so nothing can tell places apart by less than its last drift."""
     fun, sigma = answer(pool, best)
-    meets_a_rule = settings.tol is not None and sigma <= settings.tol
-    if settings.target is not None:
-        meets_a_rule = Target(settings.target, settings.tol).is_shown(
-            fun, sigma, to_the_letter=False
-        )
+    meets_a_rule = goal.tol is not None and sigma <= goal.tol
+    if goal.target is not None:
+        meets_a_rule = goal.target.is_shown(fun, sigma, to_the_letter=False)
     if meets_a_rule or search.lowest_unexplored()[0] < pool.value[best] - 2 * sigma:
         return None
     return None if search.objection(2 * sigma) else _AT_REST
 
 
-def _at_fixed_length(settings: Settings, search: Search, pool: Pool, best: int) -> Ending | None:
+def _at_fixed_length(goal: Goal, search: Search, pool: Pool, best: int) -> Ending | None:
     """No stream will be pulled again, so the rules cannot wait for a smaller error."""
-    tol, target = settings.tol, settings.target
+    tol, target = goal.tol, None if goal.target is None else goal.target.value
     fun, sigma = answer(pool, best)[0], float(pool.sigma[best])
     precise = tol is None or sigma <= tol or math.isclose(sigma, tol)
     if target is not None and fun <= target and precise:
         return _ending(Reason.TARGET, target=target)
-    if settings.is_bounded and (tol is None or target is not None):
+    if goal.is_bounded and (tol is None or target is not None):
         return None
     noise = 2 * sigma if math.isfinite(sigma) else 0.0
     reach = tol or 0.001 * float(np.nanmedian(pool.value) - pool.value[best])
@@ -129,17 +122,13 @@ def _at_fixed_length(settings: Settings, search: Search, pool: Pool, best: int) 
     return _ending(Reason.TOL if tol else Reason.CONVERGED, tol=reach)
 
 
-def _reached(
-    target: float, tol: float | None, pool: Pool, best: int, *, to_the_letter: bool
-) -> Verdict:
-    if pool.value[best] > target:
+def _reached(target: Target, pool: Pool, best: int, *, to_the_letter: bool) -> Verdict:
+    if pool.value[best] > target.value:
         return Verdict()
     fun, sigma = answer(pool, best)
-    if Target(target, tol).is_shown(fun, sigma, to_the_letter=to_the_letter) and _trusted(
-        pool, best
-    ):
-        return Verdict(_ending(Reason.TARGET, target=target))
-    return Verdict(blocker=best if fun <= target else None)
+    if target.is_shown(fun, sigma, to_the_letter=to_the_letter) and _trusted(pool, best):
+        return Verdict(_ending(Reason.TARGET, target=target.value))
+    return Verdict(blocker=best if fun <= target.value else None)
 
 
 def _converged(

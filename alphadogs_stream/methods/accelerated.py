@@ -235,7 +235,7 @@ class AcceleratedSearch:
             return unexplained, look
         if not self._can_grow():
             return None
-        if evidence.tol and (look := self._cover()):
+        if evidence.goal.tol and (look := self._cover()):
             return "the box has not been surveyed closely enough", look
         look = doubt(self._whole.posterior, evidence.points[best], tol)
         return ("another basin may be deeper", look) if look else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints, Mask
 from alphadogs_stream.averaging.parts import Parts
-from alphadogs_stream.methods.target import Target
+from alphadogs_stream.methods.goal import Goal
 
 Kind = Literal["identify", "supplement", "refine"]
 
@@ -36,10 +36,8 @@ class Evidence:
     budget: int | None
     spent: int  # of the budget
     promised: int  # to the pulls in flight
-    target: Target | None
-    tol: float | None
+    goal: Goal
     starts_processes: bool  # Each stream is a program with a folder of its own.
-    bounded: bool  # by a budget or a time
     workers: int
     seed: int
     parts: Parts
@@ -57,11 +55,6 @@ class Evidence:
         """What each point's true value is unlikely to be below, by its own samples."""
         lowest: Floats = self.value - 2 * np.hypot(self.sigma, self.doubt)
         return lowest
-
-    @property
-    def aimed(self) -> bool:
-        """Whether any point that reaches a target ends the run, and failing that a limit does."""
-        return self.target is not None and self.bounded
 
     @property
     def room(self) -> float:

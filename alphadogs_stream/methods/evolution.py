@@ -71,7 +71,9 @@ def _is_in_the_noise(values: Floats, evidence: Evidence, rows: slice) -> bool:
         _length(evidence)
     )
     quartiles = np.quantile(values[np.isfinite(values)], [0.25, 0.75])
-    return bool(np.ptp(quartiles) <= 2 * max(error, evidence.tol or 0.0, 1e-9 * abs(quartiles[0])))
+    return bool(
+        np.ptp(quartiles) <= 2 * max(error, evidence.goal.tol or 0.0, 1e-9 * abs(quartiles[0]))
+    )
 
 
 def _power(population: Population, exponent: float) -> Floats:

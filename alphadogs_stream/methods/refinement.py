@@ -129,7 +129,7 @@ class Refinement:
     def _aim(self, minimizer: Floats) -> Request | None:
         """Towards a target, a stream that may show it is worth more than knowing the optimum."""
         evidence, pull, best = self._evidence, sizes.pull(self._evidence), self.incumbent
-        if evidence.target is None or best is None:
+        if evidence.goal.target is None or best is None:
             return None
         places = np.array([evidence.points[best], minimizer])
         old, new = self._costs_to_show(places, np.array([evidence.kept[best], 0]))
@@ -137,21 +137,21 @@ class Refinement:
             return self._look_at(minimizer, pull)
         if old < math.inf:
             return self.more(pull)
-        if evidence.aimed and self._lead(minimizer) > 2 * self._fitted.regret:
+        if evidence.goal.is_aimed and self._lead(minimizer) > 2 * self._fitted.regret:
             return self._look_at(minimizer, pull)
         return None
 
     def _costs_to_show(self, places: Floats, kept: Ints) -> Floats:
         """The samples to go until a stream shows the target; infinite where it is too early."""
         evidence, settled = self._evidence, self._evidence.settled
-        if evidence.target is None or not (settled.any() and self._fitted.fits):
+        if evidence.goal.target is None or not (settled.any() and self._fitted.fits):
             return np.full(len(places), np.inf)
         noise = evidence.typical_noise(
             np.flatnonzero(settled)[np.argsort(evidence.value[settled])[:5]]
         )
-        lengths = evidence.target.lengths(self.posterior.expected(places), noise)
+        lengths = evidence.goal.target.lengths(self.posterior.expected(places), noise)
         # While a narrow margin makes it cost more than all so far, a better place comes cheaper.
-        timely = lengths <= 2 * evidence.target.least_length(noise) + evidence.spent
+        timely = lengths <= 2 * evidence.goal.target.least_length(noise) + evidence.spent
         return np.where(timely, np.maximum(lengths - kept, kept / 8), np.inf)
 
     def _lead(self, place: Floats) -> float:

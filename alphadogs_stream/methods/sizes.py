@@ -72,7 +72,7 @@ def cost(evidence: Evidence, request: Request) -> int:
 
 def survey(evidence: Evidence) -> int:
     """The number of first looks. With a target any good place will do, and processes are dear."""
-    is_brief = evidence.aimed or (evidence.starts_processes and evidence.tol is None)
+    is_brief = evidence.goal.is_aimed or (evidence.starts_processes and evidence.goal.tol is None)
     count = (2 + 3 * evidence.dimension) * (1 if is_brief else 4)
     if evidence.budget is None:
         return count
@@ -87,7 +87,7 @@ def cover(evidence: Evidence) -> int:
 def exploration(evidence: Evidence) -> float:
     """What other basins may have had by now. A better one is worth most when it is found early."""
     share = _EXPLORATION * min(evidence.dimension, 6)
-    if evidence.budget is None or evidence.aimed:
+    if evidence.budget is None or evidence.goal.is_aimed:
         return share * evidence.spent
     return share * min(evidence.budget, 3 * evidence.spent)
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from alphadogs_stream import optimize_sync
+from alphadogs_stream.controller.engine import Engine
 from alphadogs_stream.controller.settings import check
-from alphadogs_stream.controller.study import Study
 from alphadogs_stream.surrogates.remoteness import Remoteness
 from benchmarks import runner
 from benchmarks.paper.functions import METHODS, TOLD
@@ -39,10 +39,10 @@ def draw_search(axes, function, method):
     with tempfile.TemporaryDirectory() as folder:
         options = {"method": METHODS[method], "seed": 0, "checkpoint": folder, **TOLD}
         optimize_sync(function(1), max_samples=SAMPLES, **options)
-        study = Study(check(function(1), **options))
-        points = study.result().points
-        study.close()
-    search = study._search
+        engine = Engine(check(function(1), **options))
+        points = engine.result().points
+        engine.close()
+    search = engine._search
     fit, places = search._regress(), np.array([point.x for point in points])
     e, p, at_points = Remoteness.of(places), fit.spline(X[:, None]), fit.spline.fitted
     continuous = p - search.weight * np.array([e(x) for x in X[:, None]])

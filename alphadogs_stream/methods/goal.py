@@ -1,4 +1,4 @@
-"""A value that is good enough: when a stream has shown it, and which can show it soonest."""
+"""What the user wants of a run: its limits, and a tolerance or a value that is good enough."""
 
 import math
 from typing import NamedTuple
@@ -14,6 +14,8 @@ _HOLD = 2.0
 
 
 class Target(NamedTuple):
+    """When a stream has shown a value, and which can show it soonest."""
+
     value: float
     tol: float | None
 
@@ -40,3 +42,23 @@ class Target(NamedTuple):
 
     def least_length(self, noise: float) -> float:
         return (noise / self.tol) ** 2 if self.tol else 0.0
+
+
+class Goal(NamedTuple):
+    max_samples: int | None = None
+    max_seconds: float | None = None
+    tol: float | None = None
+    target: Target | None = None
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.max_samples is not None or self.max_seconds is not None
+
+    @property
+    def has_no_limit(self) -> bool:
+        return not self.is_bounded and self.tol is None and self.target is None
+
+    @property
+    def is_aimed(self) -> bool:
+        """Whether any point that reaches a target ends the run, and failing that a limit does."""
+        return self.target is not None and self.is_bounded

@@ -1,0 +1,251 @@
+"""The synchronous half of the controller: what to pull next, and what a delivery changes.
+
+`optimize` and `Study` are both loops over its `ask` and `tell`.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from alphadogs_stream.averaging.transient import MIN_LENGTH
+from alphadogs_stream.controller import giving_up, resuming, stopping
+from alphadogs_stream.controller.assessment import Assessor
+from alphadogs_stream.controller.intake import Intake
+from alphadogs_stream.controller.outcome import answer, result_of
+from alphadogs_stream.controller.recorder import Recorder
+from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.methods import interval
+from alphadogs_stream.methods.evidence import Request, supplement
+from alphadogs_stream.result import Ending, Result
+from alphadogs_stream.solvers.launcher import Launcher
+from alphadogs_stream.streams.owner import Delivery, Order
+
+# The most values in one pull. This bounds the memory, and what a kill can cost.
+_LARGEST_PULL = 2**17
+# The answer is noted, for plots, each time that the samples have grown by this factor.
+_NOTED = 1.07
+
+
+class Engine:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._search = settings, settings.new_search()
+        self._recorder = Recorder(settings)
+        self.ledger = self._recorder.ledger
+        self.intake = Intake(settings, self._recorder)
+        self._assessor = Assessor(settings, self.ledger)
+        self._stale = True
+        self._workers, self._blocked = settings.workers or 1, frozenset[int]()
+        self.ending: Ending | None = None
+        self._provisional = False  # The pulls in flight may yet change the answer that met a rule.
+        if self.ledger.method_state is not None:
+            self._search.restore(self.ledger.method_state)
+        if isinstance(launcher := settings.streams, Launcher):
+            side_by_side = self._workers > 1 or settings.cluster is not None
+            launcher.prepare(side_by_side=side_by_side, has_worked=self.ledger.spent > 0)
+            resuming.note_simulation(self._recorder, launcher.fingerprint)
+        self._to_reopen = [
+            index
+            for index, site in enumerate(self.ledger.sites)
+            if resuming.is_worth_another_try(site, retry=settings.retry)
+        ]
+        self._ended: list[int] = []  # the streams that have, in this call
+
+    def allow(self, workers: int, blocked: frozenset[int]) -> None:
+        """Plan for so many streams at once, and leave these points alone."""
+        self._stale |= (workers, blocked) != (self._workers, self._blocked)
+        self._workers, self._blocked = workers, blocked
+
+    def stop(self, ending: Ending) -> None:
+        """End the run for a reason from outside, unless it has ended for good already."""
+        if self.ending is None or self._provisional:
+            self.ending, self._provisional = ending, False
+
+    def ask(self, busy: Mapping[int, int]) -> Order | Literal["refined"] | None:
+        """The next pull, given the counts in flight. None to wait for those, or at the `ending`."""
+        if self._provisional and not busy:
+            self.refresh()
+            self.ending, self._provisional = self._judge().ending, False
+        while self.ending is None:
+            if order := self._next_order(busy):
+                return order
+            planned = self._plan(idle=not busy)
+            if isinstance(planned, Ending):
+                self.ending = planned
+            elif planned != "pull":
+                return planned
+        return None
+
+    def tell(self, delivery: Delivery, *, stopping: bool = False) -> None:
+        self.intake.enter(delivery, transient=self._assessor.transient, stopping=stopping)
+        self._ended += [delivery.index] * (delivery.ended and not delivery.lost)
+        self._stale = True
+        try:
+            if self._settings.checkpoint:  # Otherwise the next step or result does it.
+                self.refresh()
+        finally:  # An objective that raises must not cost the samples.
+            self._recorder.commit()
+
+    def _next_order(self, busy: Mapping[int, int]) -> Order | None:
+        """The next pull of a step that is not finished."""
+        settings, ledger = self._settings, self.ledger
+        room = (settings.goal.max_samples or math.inf) - ledger.spent - sum(busy.values())
+        largest = max(1, _LARGEST_PULL // (ledger.layout.width if ledger.layout else 1))
+        for index, site in enumerate(ledger.sites):
+            if site.owed and index not in busy and room > 0 and not self.intake.is_halted:
+                return self._order(index, int(min(site.owed, room, largest)))
+        return None
+
+    def _order(self, index: int, count: int) -> Order:
+        settings, site = self._settings, self.ledger.sites[index]
+        # A healthy stream takes longer over a longer pull.
+        expected = count * site.seconds / site.pulled if site.pulled else 0.0
+        patience = (settings.stall_seconds or math.inf) + 3 * expected
+        if settings.starts_processes and not site.adopted:
+            patience = math.inf
+        keep_state = bool(settings.checkpoint or settings.max_live or settings.starts_processes)
+        # Each hand-in costs the controller time, so many streams make theirs less often.
+        stretch, delay = max(1.0, self._workers / 4), self.intake.setbacks.delay(index)
+        return Order(index, count, keep_state, patience, stretch, delay)
+
+    def _plan(self, *, idle: bool) -> Ending | Literal["pull", "refined"] | None:
+        """Add the next step to the history. `idle` says that no pull is in flight."""
+        if self.intake.is_halted:
+            self._stale = True
+            return self.intake.halt()
+        self.refresh()
+        ledger, evidence, search = self.ledger, self._evidence, self._search
+        ended = [] if search.length else [ledger.sites[index] for index in self._ended]
+        if ending := giving_up.all_end_early(ended, self._seen):
+            return ending
+        if self._to_reopen and evidence.room > 0:
+            self._reopen(self._to_reopen.pop(0))
+            return "pull"
+        self._check_hope(idle=idle)
+        verdict, room = self._judge(), evidence.room
+        if verdict.ending:
+            self._provisional = not idle
+            return verdict.ending
+        if ending := giving_up.past_own_budget(ledger, evidence):
+            return ending
+        if room <= 0:
+            return giving_up.out_of_budget(evidence, ledger.candidate) if idle else None
+        if (request := self._affordable(self._advice(verdict) or search.ask(), room)) is None:
+            return giving_up.out_of_steps(evidence, search.length) if idle else None
+        for point in (request.point, *request.siblings):
+            self._record_step(replace(request, point=point), room)
+        return "refined" if request.kind == "refine" else "pull"
+
+    def _judge(self) -> stopping.Verdict:
+        return stopping.judge(self._search, self._evidence, self._pool)
+
+    def refresh(self) -> None:
+        """Bring the estimates up to date, and tell the method."""
+        if not self._stale:
+            return
+        ledger, changed = self.ledger, self._assessor.estimate()
+        before, ledger.sigma = (ledger.sigma, ledger.candidate), self._settings.sigma
+        self._seen = self._assessor.assess(self._workers, self._blocked)
+        self._pool, self._evidence = self._seen.pool, self._seen.evidence
+        self._search.tell(self._evidence)
+        ledger.candidate = self._search.candidate()
+        if changed or before != (ledger.sigma, ledger.candidate):
+            fields = {"sigma": ledger.sigma, "candidate": ledger.candidate, "changed": changed}
+            self._recorder.stage({"type": "estimates", **fields})
+            self._note_answer()
+        self._stale = False
+
+    def _note_answer(self) -> None:
+        ledger, best = self.ledger, self.ledger.candidate
+        last = ledger.course[-1][0] if ledger.course else 0
+        if best is not None and self._pool.settled[best] and ledger.n_samples > _NOTED * last:
+            fun, sigma = answer(self._pool, best)
+            self._recorder.record({"type": "answer", "fun": fun, "sigma": sigma})
+
+    def result(self) -> Result:
+        self.refresh()
+        return result_of(self.ledger, self._pool)
+
+    def finish(self, ending: Ending, *, abandoned: bool = False) -> None:
+        self.refresh()
+        ledger, ends = self.ledger, self._interval()
+        if (ending.message, ends) != (ledger.message, ledger.interval):
+            self._recorder.record(
+                {"type": "end", **ending._asdict(), "interval": ends, "abandoned": abandoned}
+            )
+        self._recorder.commit()
+
+    def _interval(self) -> dict[str, list[float]]:
+        box, best = self.ledger.box, self.ledger.candidate
+        if best is None or (ends := interval.of(self._search, self._evidence, best)) is None:
+            return {}
+        rows = zip(box.names, *(box.to_user(end).tolist() for end in ends), strict=True)
+        return {name: [low, high] for name, low, high in rows}
+
+    def commit(self) -> None:
+        self._recorder.commit()
+
+    def close(self) -> None:
+        self._recorder.close()
+
+    def _advice(self, verdict: stopping.Verdict) -> Request | None:
+        """A pull where a stop rule wants one, unless that point has had most of the effort."""
+        evidence, blocker = self._evidence, verdict.blocker
+        if not self._search.takes_advice:
+            return None
+        if blocker is None or not evidence.available[blocker]:
+            return verdict.look
+        if evidence.points.size and 2 * evidence.pulled[blocker] > evidence.spent:
+            return None
+        samples = max(3 * evidence.unit, int(evidence.kept[blocker]) // 4)
+        return supplement(evidence, blocker, samples)
+
+    def _affordable(self, request: Request | None, room: float) -> Request | None:
+        """A new stream that could not outlast its transient gives way to the candidate."""
+        evidence, best = self._evidence, self.ledger.candidate
+        if request is None or request.kind != "identify" or best is None:
+            return request
+        if room >= evidence.transient + min(request.samples, 3 * evidence.unit):
+            return request
+        return supplement(evidence, best, int(room)) if evidence.available[best] else None
+
+    def _record_step(self, request: Request, room: float) -> None:
+        box, index = self.ledger.box, request.index
+        owed = request.samples + self._evidence.transient
+        if index is None:
+            exact = (
+                x
+                for x in self._settings.given_points
+                if np.array_equal(box.to_unit(x), request.point)
+            )
+            x = next(exact, box.to_user(request.point))
+        else:
+            site = self.ledger.sites[index]
+            x, owed = site.x, max(request.samples, owed - site.pulled)
+        step = {"type": "step", "kind": request.kind, "x": x.tolist()}
+        if request.kind != "refine":
+            point = len(self.ledger.sites) if index is None else index
+            step |= {"point": point, "unit": request.point.tolist(), "owed": int(min(owed, room))}
+            self._stale = True
+        if request.kind == "identify":
+            step["adopted"] = any(np.array_equal(each.x, x) for each in self._settings.adopt)
+        self._recorder.record({**step, "method": self._search.state()})
+
+    def _reopen(self, index: int) -> None:
+        site, evidence = self.ledger.sites[index], self._evidence
+        anew = site.outdated or site.saved is None
+        self._recorder.record({"type": "reopen", "point": index, "anew": anew})
+        samples = max(self._search.length or 0, 3 * evidence.unit, MIN_LENGTH)
+        self._record_step(supplement(evidence, index, samples), evidence.room)
+
+    def _check_hope(self, *, idle: bool) -> None:
+        """Raise if the first points have all failed."""
+        if (ending := giving_up.all_fail(self.ledger, self._evidence, idle=idle)) is None:
+            return
+        # Samples that only the objective could not use are worth keeping.
+        usable = any(site.undefined for site in self.ledger.sites)
+        few = self._search.first_count + giving_up.HOPELESS + self._workers
+        self.finish(ending, abandoned=len(self.ledger.sites) <= few and not usable)
+        raise RuntimeError(ending.message) from self.intake.first_error

@@ -1,0 +1,84 @@
+"""Why a run ends although its answer has met no rule."""
+
+import numpy as np
+
+from alphadogs_stream.controller.assessment import Assessment
+from alphadogs_stream.controller.ledger import Ledger, Site
+from alphadogs_stream.controller.outcome import failure
+from alphadogs_stream.controller.remarks import RUN_LONGER
+from alphadogs_stream.methods.evidence import Evidence
+from alphadogs_stream.result import Ending, Reason
+from alphadogs_stream.space import grid
+
+# So many points all failing, the centre among them, is a mistake in the set-up.
+HOPELESS = 8
+# So is it if so many streams end before they have settled, and no other has.
+_TOO_EARLY = 3
+_OWN_BUDGET = 1_000_000
+
+
+def past_own_budget(ledger: Ledger, evidence: Evidence) -> Ending | None:
+    if not evidence.goal.has_no_limit or ledger.spent < _OWN_BUDGET:
+        return None
+    return Ending(
+        Reason.MAX_SAMPLES,
+        f"Stopped after {_OWN_BUDGET} samples, the most for a run with no limit. "
+        "Give max_samples to go further.",
+    )
+
+
+def out_of_budget(evidence: Evidence, best: int | None) -> Ending:
+    goal = evidence.goal
+    futile = best is not None and evidence.ended[best] and not evidence.settled[best]
+    advice = "" if futile else " A larger budget goes further."
+    unmet = " Convergence to within tol has not been shown." * (
+        goal.tol is not None and goal.target is None
+    )
+    return Ending(Reason.MAX_SAMPLES, f"Used max_samples={goal.max_samples}.{unmet}{advice}")
+
+
+def out_of_steps(evidence: Evidence, length: int | None) -> Ending:
+    if evidence.room < evidence.transient + (length or 3 * evidence.unit):
+        return Ending(
+            Reason.MAX_SAMPLES,
+            f"What is left of max_samples={evidence.goal.max_samples} is too little for a new "
+            "stream. A larger budget goes further.",
+        )
+    return Ending(
+        Reason.EXHAUSTED,
+        "The method has no step left: it has reached its finest grid or its most points, and "
+        "no stream can say more. Narrower bounds go further.",
+    )
+
+
+def all_end_early(ended: list[Site], seen: Assessment) -> Ending | None:
+    """`ended` are the points whose streams have, in this call."""
+    early = [site for site in ended if not site.adopted and site.status == "ended" and site.runs]
+    if len(early) < _TOO_EARLY:
+        return None
+    if (seen.pool.settled & (seen.pool.proven | seen.evidence.ended)).any():
+        return None
+    longest = max(site.runs[-1].count for site in early)
+    return Ending(
+        Reason.TOO_SHORT,
+        f"Stopped because {len(early)} streams ended too early to average, after {longest} "
+        f"samples at most. {RUN_LONGER}",
+    )
+
+
+def all_fail(ledger: Ledger, evidence: Evidence, *, idle: bool) -> Ending | None:
+    box, count = ledger.box, evidence.failed.sum()
+    if count < (HOPELESS if box.dimension else 1) or evidence.measured.any():
+        return None
+    centre = grid.find(evidence.points, np.full(box.dimension, 0.5))
+    if centre is None or not evidence.failed[centre]:
+        return None
+    if not idle and count < HOPELESS + evidence.workers:
+        return None
+    site = ledger.sites[int(evidence.failed.argmax())]
+    reason = failure(site) or f"the stream ended before it gave a sample to keep. {RUN_LONGER}"
+    return Ending(
+        Reason.FAILED,
+        f"the first {count} points all failed, the centre of the box among them, so the set-up "
+        f"is likely at fault. At {box.describe(site.x)}: {reason}",
+    )
