@@ -31,11 +31,14 @@ async def optimize(
     x0: Any = None,
     adopt: Iterable[tuple[Any, Any]] | None = None,
     max_samples: int | None = None,
+    max_cost: float | None = None,
     max_seconds: float | None = None,
     tol: float | None = None,
     target: float | None = None,
     transient: int | Literal["auto"] = "auto",
     sigma: float | Literal["auto"] = "auto",
+    cost: Callable[[dict[str, Any]], float] | Literal["seconds"] | None = None,
+    warm_start: bool | Literal["verify"] | None = None,
     method: Method | None = None,
     workers: int = DEFAULT_WORKERS,
     max_live: int | None = None,
@@ -54,16 +57,13 @@ async def optimize(
     it has a parameter named `rng`. `objective(stats)` turns `stats.mean[c]`, `stats.std[c]` and
     `stats.var[c]` into the number to minimize; the default is the mean of the only channel.
 
-    The run ends at `max_samples`, `max_seconds`, `tol` or `target`, or when `callback` returns
-    true. With `checkpoint`, the same call continues after any interruption.
+    The run ends at `max_samples`, `max_cost`, `max_seconds`, `tol` or `target`, or when `callback`
+    returns true. With `checkpoint`, the same call continues after any interruption.
     docs/reference.md describes every argument.
     """
-    settings = check(
-        streams, bounds, objective=objective, x0=x0, adopt=adopt, max_samples=max_samples,
-        max_seconds=max_seconds, tol=tol, target=target, transient=transient, sigma=sigma,
-        method=method, workers=workers, max_live=max_live, stall_seconds=stall_seconds,
-        cluster=cluster, checkpoint=checkpoint, retry=retry, seed=seed, callback=callback,
-    )  # fmt: skip
+    options = dict(locals())
+    del options["progress"]
+    settings = check(**options)
     with watching(progress) as watcher:
         return await Controller(settings, watcher).run()
 

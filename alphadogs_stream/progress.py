@@ -15,7 +15,13 @@ from rich.table import Table
 from rich.text import Text
 
 from alphadogs_stream.controller.watching import Status, Watcher
-from alphadogs_stream.text import format_duration, format_params, format_value, printable
+from alphadogs_stream.text import (
+    format_cost,
+    format_duration,
+    format_params,
+    format_value,
+    printable,
+)
 
 logger = logging.getLogger("alphadogs_stream.progress")
 
@@ -68,9 +74,9 @@ class _Lines:
         return time.monotonic() >= self._due
 
     def show(self, status: Status) -> None:
-        self._due = time.monotonic() + min(max(status.seconds / 4, 1), 600)
+        self._due = time.monotonic() + min(max(status.now.seconds / 4, 1), 600)
         news = f"{_streams(status)} | {_best(status)}"
-        if (state := f"{status.spent} {news}") != self._last:
+        if (state := f"{status.now.samples} {news}") != self._last:
             logger.info("%s | %s", _budget(status), news)
         self._last = state
 
@@ -92,9 +98,14 @@ class _Panel:
 
 
 def _budget(status: Status) -> str:
-    limit = f" of {status.max_samples:,}" if status.max_samples else ""
+    goal, now, unit = status.goal, status.now, status.result._detail.cost_unit
+    limit = f" of {goal.max_samples:,}" if goal.max_samples else ""
+    spent = f"{now.samples:,}{limit} samples"
+    if unit != "samples" or goal.max_cost:
+        limit = f" of {format_cost(goal.max_cost, unit)}" if goal.max_cost else ""
+        spent = f"cost {format_cost(now.cost, '' if limit else unit)}{limit}, {spent}"
     left = "" if status.seconds_left is None else f", {format_duration(status.seconds_left)} left"
-    return f"{status.spent:,}{limit} samples in {format_duration(status.seconds)}{left}"
+    return f"{spent} in {format_duration(now.seconds)}{left}"
 
 
 def _best(status: Status) -> str:

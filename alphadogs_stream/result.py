@@ -11,10 +11,19 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from alphadogs_stream.arrays import Floats
-from alphadogs_stream.text import as_cell, format_params, format_range, format_value, printable
+from alphadogs_stream.text import (
+    as_cell,
+    format_cost,
+    format_params,
+    format_range,
+    format_value,
+    printable,
+)
 
 # For each channel, by name or index: its "mean", that mean's standard error "sigma", and its "std".
 ChannelStats = dict[str | int, dict[str, float]]
+# What `cost` counts: samples, measured seconds, or the units of the user's function.
+CostUnit = Literal["samples", "seconds", "given"]
 _MOST_SHOWN = 8
 
 
@@ -22,6 +31,7 @@ class Reason(enum.StrEnum):
     """Why a run ended. A limit or a rule goes by the name of its argument."""
 
     MAX_SAMPLES = "max_samples"
+    MAX_COST = "max_cost"
     MAX_SECONDS = "max_seconds"
     TOL = "tol"
     TARGET = "target"
@@ -56,6 +66,9 @@ class Point:
     flag: Literal["too short", "not stationary"] | None
     n_restarts: int
     stats: ChannelStats = field(default_factory=dict)
+    params: dict[str, Any] = field(default_factory=dict)
+    cost: float = 0.0
+    parent: int | None = None  # the point that it started from
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +99,7 @@ class Detail(NamedTuple):
     trace: Trace | None  # of the best point
     ending: str  # `message`, without its remarks
     remarks: tuple[str, ...]  # those that the points do not show
+    cost_unit: CostUnit = "samples"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,6 +118,7 @@ class Result:
     stats: ChannelStats = field(default_factory=dict)
     reason: Reason = Reason.RUNNING
     interval: dict[str, tuple[float, float]] = field(default_factory=dict)
+    cost: float = 0.0
     _detail: Detail = field(kw_only=True)
 
     def table(self) -> dict[str, list[Any]]:
@@ -111,7 +126,7 @@ class Result:
         rest = {
             each.name: [getattr(point, each.name) for point in self.points]
             for each in fields(Point)[1:]
-            if each.name != "stats"
+            if each.name not in ("stats", "params", *self._unused_columns())
         }
         for channel in dict.fromkeys(channel for point in self.points for channel in point.stats):
             for kind in ("mean", "sigma", "std"):
@@ -133,6 +148,17 @@ class Result:
         if path is not None:
             Path(path).write_text(text.getvalue(), encoding="utf-8")
         return text.getvalue()
+
+    def _unused_columns(self) -> list[str]:
+        is_cold = all(point.parent is None for point in self.points)
+        return ["cost"] * (self._detail.cost_unit == "samples") + ["parent"] * is_cold
+
+    def _describe_cost(self) -> str:
+        warm = sum(point.parent is not None for point in self.points)
+        streams = f"{len(self.points)} streams" + f" ({warm} warm)" * bool(warm)
+        text = f"{self.n_samples} samples from {streams}, in {len(self.history)} steps"
+        unit = self._detail.cost_unit
+        return text if unit == "samples" else f"{format_cost(self.cost, unit)}, for {text}"
 
     def _place_of(self, point: Point) -> str:
         return format_params(dict(zip(self.params, point.x, strict=True)))
@@ -161,9 +187,8 @@ class Result:
             answer["interval"] = f"{', '.join(ranges)} (95%)"
         if [(key, each["mean"]) for key, each in self.stats.items()] != [(0, self._own_value())]:
             answer["channels"] = self._describe_channels()
-        streams, steps = len(self.points), len(self.history)
         return ({} if math.isnan(self.fun) else answer) | {
-            "cost": f"{self.n_samples} samples from {streams} streams, in {steps} steps",
+            "cost": self._describe_cost(),
             "reason": self.reason,
             "message": printable(self.message, "\n"),
         }

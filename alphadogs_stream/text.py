@@ -47,6 +47,11 @@ def format_duration(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
+def format_cost(cost: float, unit: str) -> str:
+    number = f"{cost:,.0f}" if 1000 <= cost < 1e9 else f"{cost:.4g}"
+    return f"{number} s of simulation" if unit == "seconds" else number
+
+
 def printable(text: str, keep: str = "") -> str:
     """Control characters as escapes, so that a name or a solver's log cannot steer a terminal."""
     return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)

@@ -22,6 +22,16 @@ from scipy.stats import qmc
 from alphadogs_stream.space.box import Box
 
 
+def fitted(points, values, errors):
+    x, y, errors = (torch.tensor(np.array(a)) for a in (points, values, errors))
+    model = SingleTaskGP(x, y, errors**2)
+    try:
+        fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+    except ModelFittingError:
+        model.eval()  # With the hyperparameters that it starts from.
+    return model, x
+
+
 class Trials:
     """Fixed-length runs of a problem, at points of the unit box."""
 
@@ -47,13 +57,7 @@ class Trials:
         return float(self.values[-1][0]), float(self.errors[-1][0])
 
     def model(self):
-        x, y, errors = (torch.tensor(np.array(a)) for a in (self.points, self.values, self.errors))
-        model = SingleTaskGP(x, y, errors**2)
-        try:
-            fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
-        except ModelFittingError:
-            model.eval()  # With the hyperparameters that it starts from.
-        return model, x
+        return fitted(self.points, self.values, self.errors)
 
     def objective(self, y):
         return self.problem.parts.combine(y) if self.by_parts else y[..., 0]

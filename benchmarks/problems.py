@@ -84,6 +84,36 @@ class Settling:
         return SimpleNamespace(pull=pull)
 
 
+class Relaxing:
+    """A state that relaxes to `truth(x)` over `decay` samples, seen through independent noise."""
+
+    def __init__(self, truth, dimension, decay, noise=0.3, cold=-3.0):
+        self.bounds = [(0, 1)] * dimension
+        self.truth, self.decay, self.noise, self.cold = truth, decay, noise, cold
+
+    def __call__(self, x, rng):
+        return _RelaxingStream(self, self.truth(x), rng)
+
+
+class _RelaxingStream:
+    def __init__(self, model, level, rng):
+        self.model, self.level, self.rng, self.state = model, level, rng, model.cold
+
+    async def pull(self, n):
+        keep = math.exp(-1 / self.model.decay)
+        states = lfilter([1 - keep], [1, -keep], np.full(n, self.level), zi=[keep * self.state])[0]
+        self.state = float(states[-1])
+        return states + self.model.noise * self.rng.normal(size=n)
+
+    def snapshot(self):
+        return {"state": self.state}
+
+    def restore(self, state):
+        self.state = state["state"]
+
+    start_from = restore
+
+
 def slow_near_optimum(x, k, rng):
     """A flattering start that lasts 30 times longer near the optimum than far from it."""
     decay = 5 + 150 * np.exp(-(((x - 0.25) / 0.12) ** 2))

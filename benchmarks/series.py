@@ -56,3 +56,27 @@ def oracle_error(runs):
     """The rms error of the mean at the one cut that is best for all these runs of mean zero."""
     cuts = np.linspace(0, runs.shape[1] // 2, 51).astype(int)
     return min(np.sqrt(np.mean(runs[:, cut:].mean(axis=1) ** 2)) for cut in cuts)
+
+
+def cycles(rng, noise, second=0.0):
+    """4 to 8 periods with two harmonics; `second` is the size of an unrelated line beside them."""
+    period = rng.uniform(30, 150)
+    phases = 2 * np.pi * np.arange(round(rng.uniform(4, 8) * period)) / period
+    lines = ((1, 1.0), (2, 0.4), (3, 0.2), (rng.uniform(1.45, 1.6), second))
+    wave = sum(size * np.sin(rate * phases + rng.uniform(0, 2 * np.pi)) for rate, size in lines)
+    return wave + noise(rng, len(wave))
+
+
+def _white(level):
+    return lambda rng, n: level * rng.normal(size=n)
+
+
+PERIODIC = {
+    "harmonics, noise 0.01": lambda rng: cycles(rng, _white(0.01)),
+    "harmonics, noise 0.05": lambda rng: cycles(rng, _white(0.05)),
+    "harmonics, noise 0.2": lambda rng: cycles(rng, _white(0.2)),
+    "harmonics, correlated noise": lambda rng: cycles(
+        rng, lambda *a: 0.005 * autoregressive(0.8)(*a)
+    ),
+    "two frequencies, noise 0.02": lambda rng: cycles(rng, _white(0.02), second=0.6),
+}

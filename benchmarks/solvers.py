@@ -1,13 +1,15 @@
-"""The OpenFOAM and LAMMPS examples: their answers, checked by long runs, and their cost."""
+"""Real solvers to a target, from warm starts and from cold. A long cold run checks each answer."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import anyio
+import numpy as np
 
 from alphadogs_stream import average, read_series
 from alphadogs_stream.controller.loop import Controller
@@ -16,6 +18,29 @@ from benchmarks import runner
 
 ROOT = Path(__file__).parent.parent
 FOAM = {**os.environ, "WM_PROJECT_DIR": "/usr/share/openfoam"}
+TUTORIALS = Path("/usr/share/doc/openfoam-examples/examples/incompressible")
+_PROBES = """functions {
+    wake { type probes; libs (sampling); fields (U); probeLocations ((0.1 0.1 0) (4 0.1 0)); }
+}"""
+_READINGS = (0.210, 0.686)  # at a resistance of 1400 and a viscosity of 0.004
+_BLOCKAGE = f"""
+[parameters]
+darcy = [1000, 3000]
+viscosity = [0.003, 0.006]
+[solver]
+template = "case"
+setup = [["blockMesh"], ["topoSet"]]
+warm_setup = [["mapFields", "{{{{parent}}}}", "-consistent", "-sourceTime", "latestTime"]]
+command = ["pisoFoam", "-opt-switch", "stopAtWriteNowSignal=12"]
+stop_signal = "SIGUSR2"
+output = "postProcessing/wake"
+env = {{ WM_PROJECT_DIR = "/usr/share/openfoam" }}
+[objective]
+minimize = "abs(mean(probe0_x) - {_READINGS[0]}) + abs(mean(probe1_x) - {_READINGS[1]})"
+[run]
+target = 0.02
+max_samples = 60000
+"""
 
 
 def example(name, tmp_path, *changes):
@@ -48,32 +73,84 @@ def fluid_by_hand(study, density, steps):
     return read_series(study.parent / "case/log.lammps", "Press")
 
 
-async def conduct(study, seed):
-    return await Controller(read_study(study, {"seed": seed})).run()
+def blockage(tmp_path):
+    """OpenFOAM's porousBlockage tutorial: which resistance and viscosity give two readings?"""
+    case = shutil.copytree(TUTORIALS / "pisoFoam/laminar/porousBlockage", tmp_path / "case")
+    for name, old, new in (
+        ("constant/fvOptions", "D 1000;", "D {{darcy}};"),
+        ("constant/transportProperties", "5e-3;", "{{viscosity}};"),
+        ("system/controlDict", "endTime         100;", "endTime 1e6;"),
+        ("system/controlDict", "startFrom       startTime;", "startFrom latestTime;"),
+        ("system/controlDict", "writeInterval   1;", "writeInterval 50;"),
+        ("system/controlDict", "runTimeModifiable", f"{_PROBES}\nrunTimeModifiable"),
+    ):
+        assert old in (case / name).read_text()
+        (case / name).write_text((case / name).read_text().replace(old, new))
+    (tmp_path / "study.toml").write_text(_BLOCKAGE)
+    return tmp_path / "study.toml"
 
 
-# name: the series of a separate long run at the answer
+def blockage_by_hand(study, params, rows):
+    """The speeds at the two probes."""
+    with tempfile.TemporaryDirectory() as folder:
+        case = shutil.copytree(study.parent / "case", Path(folder) / "case")
+        for path in [*case.glob("constant/*"), case / "system/controlDict"]:
+            text = re.sub(r"\{\{(\w+)\}\}", lambda match: repr(params[match[1]]), path.read_text())
+            path.write_text(text.replace("endTime 1e6", f"endTime {rows / 20}"))
+        for program in ("blockMesh", "topoSet", "pisoFoam"):
+            subprocess.run([program], cwd=case, env=FOAM, capture_output=True, check=True)
+        return np.array([read_series(case / "postProcessing/wake", f"probe{i}_x") for i in (0, 1)])
+
+
+def blockage_misfit(study, params):
+    speeds = blockage_by_hand(study, params, 4000)[:, 3000:]
+    return np.abs([average(each, transient=0).mean for each in speeds] - np.array(_READINGS)).sum()
+
+
+def _cylinder_misfit(study, params):
+    lift = read_series(cylinder_by_hand(study, repr(params["spin"]), "100"), "Cl")
+    return abs(average(lift[1000:], transient=0).mean + 2)
+
+
+def _fluid_misfit(study, params):
+    return abs(fluid_by_hand(study, params["density"], 100_000)[300:].mean() - 1)
+
+
+async def conduct(study, **options):
+    return await Controller(read_study(study, options)).run()
+
+
+# name: the study, and the objective in a separate long run from cold
 CASES = {
-    "cylinder": lambda study, x: read_series(cylinder_by_hand(study, repr(x), "600"), "Cl")[2000:],
-    "lennard_jones": lambda study, x: fluid_by_hand(study, x, 200_000)[300:],
+    "cylinder": (partial(example, "cylinder"), _cylinder_misfit),
+    "blockage": (blockage, blockage_misfit),
+    "fluid": (
+        lambda folder: example("lennard_jones", folder).with_name("warm.toml"),
+        _fluid_misfit,
+    ),
 }
 
+
+def measure(name, warm, seed):
+    make, truth = CASES[name]
+    with tempfile.TemporaryDirectory() as folder:
+        study, before = make(Path(folder)), os.times()
+        result = anyio.run(partial(conduct, study, seed=seed, warm_start=warm))
+        seconds = sum(os.times()[2:4]) - sum(before[2:4])
+        true = truth(study, result.params)
+    return result.n_samples, seconds, len(result.points), true, result.reason == "target"
+
+
 if __name__ == "__main__":
-    arguments = runner.options(__doc__, 1, CASES)
-    runner.header("study", "answer", "long run there", "rows", "seconds", "rows at fixed length")
+    arguments = runner.options(__doc__, 5, CASES)
+    runner.header(
+        "study", "starts", "rows", "processor seconds", "streams", "long run", "worst", "reached"
+    )
     for name in arguments.cases:
-        for seed in arguments.seeds:
-            with tempfile.TemporaryDirectory() as folder:
-                study, start = example(name, Path(folder)), time.monotonic()
-                result = anyio.run(conduct, study, seed)
-                seconds = time.monotonic() - start
-                check = average(CASES[name](study, float(result.x[0])), transient=0)
-            [best] = [point for point in result.points if point.x[0] == result.x[0]]
+        for warm in (True, False):
+            runs = np.array(runner.over_seeds(partial(measure, name, warm), arguments))
+            rows, seconds, streams, true, _ = np.median(runs, axis=0)
             runner.row(
-                name,
-                f"{result.x[0]:.4f}: {result.fun:.3f} ± {result.sigma:.3f}",
-                f"{check.mean:.3f} ± {check.sigma:.3f}",
-                result.n_samples,
-                f"{seconds:.0f}",
-                f"{len(result.points)} × {best.n_samples} = {len(result.points) * best.n_samples}",
-            )
+                name, "warm" if warm else "cold", f"{rows:,.0f}", f"{seconds:.0f}", f"{streams:g}",
+                f"{true:.2g}", f"{runs[:, 3].max():.2g}", f"{runs[:, 4].sum():g} of {len(runs)}",
+            )  # fmt: skip

@@ -128,3 +128,7 @@ class _Trajectory:
         if restored.shape != self._state.shape:
             raise ValueError(f"the snapshot has shape {restored.shape}, not {self._state.shape}")
         self._state, self._samples = restored, state["samples"]
+
+    def start_from(self, state: dict[str, Any]) -> None:
+        """The time goes on too, so that a forcing keeps its phase."""
+        self.restore(state)

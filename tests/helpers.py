@@ -76,7 +76,7 @@ class SpiedStream:
 
 def bits(result):
     """All of a result but its message, in a form that compares exactly."""
-    points = [{**vars(point), "x": point.x.tolist()} for point in result.points]
+    points = [{**vars(point), "x": point.x.tolist(), "params": None} for point in result.points]
     steps = [(step.kind, step.x.tolist(), step.n_samples) for step in result.history]
     return repr((result.x.tolist(), result.fun, result.sigma, result.n_samples, points, steps))
 

@@ -21,7 +21,8 @@ from matplotlib.figure import Figure
 
 from alphadogs_stream import average, load, optimize_sync, plots
 from alphadogs_stream.cli.main import main
-from alphadogs_stream.controller.watching import Status
+from alphadogs_stream.controller.watching import Spending, Status
+from alphadogs_stream.methods.goal import Goal
 from alphadogs_stream.text import as_cell, format_value
 from benchmarks.problems import Noisy
 from simulators import Parabola
@@ -264,7 +265,9 @@ def test_plain_lines_go_through_logging(caplog, capsys):
 
 @pytest.mark.parametrize(("max_seconds", "left"), [(None, 30), (25, 15)])
 def test_the_time_left_goes_by_this_calls_speed(max_seconds, left):
-    status = Status(None, [], 700, 600, 10.0, 1000, max_seconds)
+    status = Status(
+        None, [], Spending(700, 700, 10), Spending(600, 600, 0), Goal(1000, None, max_seconds)
+    )
     assert (status.seconds_left, status.share) == (left, 0.7)
 
 

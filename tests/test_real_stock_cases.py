@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.solvers import FOAM, example
+from benchmarks.solvers import FOAM, TUTORIALS, example
 from tests.helpers import alphadogs, needs
 from tests.test_real_solvers import run
 
-TUTORIALS = Path("/usr/share/doc/openfoam-examples/examples/incompressible")
 FOAM_ENV = 'env = { WM_PROJECT_DIR = "/usr/share/openfoam" }'
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.autoregression import student_factor
 from alphadogs_stream.averaging.blocks import Blocks
-from alphadogs_stream.averaging.estimator import MOST_READ, Estimate
-from alphadogs_stream.averaging.kept import Kept, Statistics
+from alphadogs_stream.averaging.estimator import Estimate
+from alphadogs_stream.averaging.kept import Kept, Statistics, settle
 from alphadogs_stream.averaging.run import Run
+from alphadogs_stream.averaging.starts import MOST_READ
 from alphadogs_stream.averaging.steady import remaining_drift
-from alphadogs_stream.averaging.transient import find_transient
 
 
 def summarize(runs: Sequence[Run], estimate: Estimate, *, may_cut: bool) -> Floats:
@@ -30,31 +30,37 @@ def summarize(runs: Sequence[Run], estimate: Estimate, *, may_cut: bool) -> Floa
     table = np.full((width, 3), np.nan)
     if used and estimate.flag == "steady":
         return np.array([_at_rest(used[0][0].blocks, channel) for channel in range(width)])
+    may_cycle = estimate.flag == "periodic" and width <= MOST_READ
     by_cuts: dict[tuple[int, ...], list[int]] = {}
     with np.errstate(all="ignore"):
         for channel in range(width if used else 0):
             own = (
-                _own_cut(run, channel) if may_cut and 1 < width <= MOST_READ else 0
+                _own_cut(run, channel, may_cycle=may_cycle)
+                if may_cut and 1 < width <= MOST_READ
+                else 0
                 for run, _ in used
             )
             by_cuts.setdefault(tuple(map(max, own, (cut for _, cut in used))), []).append(channel)
         for lost, channels in by_cuts.items():
-            statistics = Statistics(tuple(channels), ())
+            statistics = Statistics(tuple(channels), tuple(channels) * may_cycle)
             parts = [
-                Kept(run.blocks, cut, statistics) for (run, _), cut in zip(used, lost, strict=True)
+                Kept(run.blocks, cut, statistics, may_cycle=may_cycle)
+                for (run, _), cut in zip(used, lost, strict=True)
             ]
             table[channels] = _pooled(parts, channels)
     return table
 
 
-def _own_cut(run: Run, channel: int) -> int:
-    return find_transient(run.blocks.means[:, channel].copy()).cut * run.blocks.size
+def _own_cut(run: Run, channel: int, *, may_cycle: bool) -> int:
+    return settle(
+        run.blocks, Statistics((channel,), ()), may_cut=True, may_cycle=may_cycle
+    ).transient
 
 
 def _pooled(parts: list[Kept], channels: list[int]) -> Floats:
     moments = sum((part.moments for part in parts[1:]), parts[0].moments)
     longest = max(parts, key=lambda part: part.moments.count)
-    sigmas, dofs = np.array(longest.errors()).T
+    sigmas, dofs = np.array(longest.errors()[: len(channels)]).T
     sigmas *= student_factor(dofs) * math.sqrt(longest.moments.count / moments.count)
     sigmas[dofs == 0] = math.inf
     return np.column_stack([moments.mean[channels], sigmas, np.sqrt(moments.var[channels])])

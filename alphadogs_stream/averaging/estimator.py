@@ -11,20 +11,38 @@ from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging import events
 from alphadogs_stream.averaging.autoregression import student_factor
 from alphadogs_stream.averaging.blocks import Blocks, Moments
-from alphadogs_stream.averaging.kept import Kept, Statistics, settle
-from alphadogs_stream.averaging.propagation import linearize, rough_covariance, where_defined
+from alphadogs_stream.averaging.cycles import ENOUGH_CYCLES
+from alphadogs_stream.averaging.kept import Kept, Statistics
+from alphadogs_stream.averaging.propagation import (
+    largest_change,
+    linearize,
+    rough_covariance,
+    where_defined,
+)
+from alphadogs_stream.averaging.relaxation import Learner, Origin, Relaxation
 from alphadogs_stream.averaging.run import Run
+from alphadogs_stream.averaging.starts import (
+    WITNESSES,
+    Start,
+    correlation_time,
+    find_start,
+    typical_transient,
+)
 from alphadogs_stream.averaging.stats import Objective
-from alphadogs_stream.averaging.steady import remaining_drift
 from alphadogs_stream.averaging.transient import MIN_LENGTH, Flag
 
-# The longest runs speak for the study's transient and autocorrelation time.
-WITNESSES = 5
-# Samples with an autocorrelation time below this are as good as independent.
-_FORGETFUL = 3.0
-_MARGIN = 1.25
-# The errors of the channels that are read are propagated jointly, at a cost by their square.
-MOST_READ = 100
+# Among periodic runs, one whose cycles have not settled is off by about this share of its spread.
+_UNSETTLED_CYCLES = 0.25
+
+
+Kind = Flag | Literal["steady", "periodic", "relaxing"]
+
+
+class Series(NamedTuple):
+    """All that was simulated at one point."""
+
+    runs: Sequence[Run]
+    origin: Origin | None = None  # None for a cold start
 
 
 class Estimate(NamedTuple):
@@ -35,10 +53,11 @@ class Estimate(NamedTuple):
     dof: float  # how well `noise` is known
     kept: int
     discarded: int
-    flag: Flag | Literal["steady"] | None
+    flag: Kind | None
     correlation_time: float  # how long the samples take to say something new
     offset: float  # how far the transient, or the drift, is from `value`
     cuts: tuple[int, ...] = ()  # what each run has lost after a told transient; -1 for all
+    leftover: float = 0.0  # how far what is left of the start may have moved `value`
 
 
 class Reading(NamedTuple):
@@ -47,23 +66,7 @@ class Reading(NamedTuple):
     statistics: Statistics  # those that the objective reads here
     values: Floats
     noise: Floats  # NaN for those that it does not
-
-
-class _Start(NamedTuple):
-    """What a run shows of its own transient."""
-
-    length: int
-    has_ended: bool
-    statistics: Statistics
-    cut: int
-    drifting: bool
-    witnessed: int | None  # the transient's length, if this run is long enough to tell
-    drift: Floats | None = None  # what is left in each channel that is read, if it ended steady
-
-    @property
-    def is_late(self) -> bool:
-        """Whether the run has not settled, or has only just."""
-        return self.drifting or (self.cut > 0 and self.witnessed is None)
+    leftover: Floats
 
 
 class Estimator:
@@ -76,49 +79,56 @@ class Estimator:
         self._is_told = noise_told and told_transient is not None
         self._auto = told_transient is None
         self._all_end_early = False
-        self._starts: dict[Run, _Start] = {}
-        self._estimates: dict[Run, tuple[tuple[int, ...], Estimate | None]] = {}
+        self._origins: dict[Run, Origin | None] = {}
+        self._longest: list[Run] = []
+        self._starts: dict[Run, tuple[tuple[int, ...], Start]] = {}
+        self._rests = False  # The longest run has come to rest.
+        self._estimates: dict[Run, tuple[tuple[float, ...], Estimate | None]] = {}
         self._readings: dict[Run, Reading] = {}
         self._sparse: dict[Run, dict[int, events.Sparse | None]] = {}  # by channel
         self._events: dict[int, events.Sparse] = {}
-        # The transient that short runs borrow, and whether any run was long enough to show it.
+        self._learner = Learner()
+        # The transient that short cold runs borrow, and whether any was long enough to show it.
         self.transient = told_transient or 0
         self.transient_known = not self._auto
+        self.relaxation = Relaxation(0.0, self.transient)
+        self.cycles = 0  # the samples that it takes to average cycles, if the runs are periodic
 
-    def estimate(self, points: Sequence[Sequence[Run]]) -> list[Estimate | None]:
-        """One estimate for each point's runs; None where nothing is kept yet."""
-        every = [run for runs in points for run in runs]
+    def estimate(self, points: Sequence[Series], *, is_warm: bool = False) -> list[Estimate | None]:
+        """One for each point; None where nothing is kept yet. `is_warm`: new runs may be."""
+        self._origins = {run: each.origin for each in points for run in each.runs}
+        every = list(self._origins)
         self._all_end_early = any(run.has_ended for run in every) and all(
             run.blocks.count < MIN_LENGTH for run in every
         )
         with np.errstate(all="ignore"):  # Overflow and undefined objectives come out as NaN.
+            self._learn_from_the_longest(every)
             if self._auto:
-                self._learn_transient(every)
+                cold = [run for run in every if self._origins[run] is None]
+                self.transient, self.transient_known = typical_transient(cold, self._start)
+            if self._auto and (is_warm or any(self._origins.values())):
+                self.relaxation = self._learner.learn(self._origins, self._start, self.transient)
             self._learn_events(every)
-            return [self._cached(runs) if runs else None for runs in points]
+            return [self._cached(each.runs) if each.runs else None for each in points]
+
+    def transient_after(self, origin: Origin | None) -> int:
+        if origin is None:
+            return self.transient
+        return int(self.relaxation.transients(np.array(origin.distance)))
 
     def readings(self, points: Sequence[Sequence[Run]]) -> list[Reading | None]:
         """What the latest estimates were made of."""
         return [self._readings.get(runs[0]) if runs else None for runs in points]
 
-    def _learn_transient(self, runs: list[Run]) -> None:
-        lengths: list[int] = []
-        runs = sorted(runs, key=lambda run: -run.count)
-        for run in runs:
-            # A run that is shorter than the longest one's transient may be all transient unawares.
-            if len(lengths) == WITNESSES or run.count < max(lengths[:1], default=0):
-                break
-            if (witnessed := self._start(run).witnessed) is not None:
-                lengths.append(witnessed)
-        self.transient_known = bool(lengths)
-        typical = sorted(lengths)[(len(lengths) - 1) // 2] if lengths else 0
-        starts = [self._start(run) for run in runs[:WITNESSES]]
-        late = [start.length for start in starts if start.is_late]
-        if len(late) > WITNESSES / 2 and (starts[0].drifting or starts[0].cut):
-            # Then shorter runs that look settled may only be on a plateau before the change.
-            typical = max(typical, late[-1] // 2)
-        # In coarse steps, as each change estimates every point again.
-        self.transient = round(2 ** (math.ceil(3 * math.log2(typical)) / 3)) if typical else 0
+    def _learn_from_the_longest(self, runs: list[Run]) -> None:
+        """Chaos looks periodic in a short run, so those are only tried if a long one is."""
+        runs = sorted(runs, key=lambda run: -run.count)[:WITNESSES]
+        self._longest = [run for run in runs if 2 * run.count >= runs[0].count]
+        self._rests = any(self._start(run).has_stopped for run in runs[:1])
+        period = max((self._start(run).period for run in self._longest), default=0.0)
+        self.cycles = (
+            round(ENOUGH_CYCLES * 2 ** (round(12 * math.log2(period)) / 12)) if period else 0
+        )
 
     def _learn_events(self, runs: list[Run]) -> None:
         for run in runs:
@@ -129,46 +139,29 @@ class Estimator:
         if (shown := {channel: each for channel, each in found.items() if each}) != self._events:
             self._events, self._estimates = shown, {}
 
-    def _start(self, run: Run) -> _Start:
-        start = self._starts.get(run)
-        if start is None or (start.length, start.has_ended) != (run.count, run.has_ended):
-            start = self._starts[run] = self._find_start(run)
-            self._sparse[run] = {c: events.sparse(run, c) for c in start.statistics.means}
+    def _start(self, run: Run) -> Start:
+        may_cycle = self.cycles > 0 or run in self._longest
+        # A flow that has yet to begin shedding comes to rest too, so a long run must have shown it.
+        may_rest = self._rests and run not in self._longest[:1]
+        key, start = self._starts.get(run, ((), None))
+        wanted = (run.count, run.has_ended, may_rest, may_cycle)
+        if start and (key == wanted or (key == (*wanted[:3], True) and not start.period)):
+            return start
+        start = find_start(
+            run, self.objective, may_cut=self._auto, may_cycle=may_cycle, may_rest=may_rest
+        )
+        self._starts[run] = wanted, start
+        self._sparse[run] = {c: events.sparse(run, c) for c in start.statistics.means}
         return start
 
-    def _find_start(self, run: Run) -> _Start:
-        blocks = run.blocks
-        statistics = self.objective.reads(blocks.moments(), blocks.moments(len(blocks) // 2))
-        if (count := len(statistics.channels)) > MOST_READ:
-            raise ValueError(
-                f"the objective reads {count} channels, and the limit is {MOST_READ}: combine them "
-                "in the stream, and give the combination as one channel"
-            )
-        if run.has_ended and (drift := remaining_drift(blocks, statistics.channels)) is not None:
-            return _Start(run.count, True, statistics, 0, False, run.count, drift)
-        cut, flag = settle(blocks, statistics, may_cut=self._auto)
-        drifting = flag == "not stationary"
-        witnessed = None
-        if self._auto and not drifting and run.count >= 2 * MIN_LENGTH:
-            witnessed = cut if 2.1 * cut <= run.count else None
-            if blocks.size > 8 and 3 * (cut - 3 * blocks.size) <= len(run.head):
-                head = Blocks(run.head.shape[1])
-                head.add(run.head)
-                finer = settle(head, statistics, may_cut=True)
-                if finer.flag != "not stationary":
-                    witnessed = finer.cut
-        if witnessed is not None:
-            # What is too weak to be seen in one run still biases a model that pools many. So the
-            # loan has a margin, and is no shorter than the time in which the noise is forgotten.
-            witnessed = round(_MARGIN * witnessed)
-            kept = Kept(blocks, cut, statistics)
-            correlation_time = _correlation_time(run, kept, statistics, kept.sigmas())
-            if correlation_time > _FORGETFUL * _stretch(statistics):
-                witnessed = max(witnessed, min(round(correlation_time), run.count // 4))
-        return _Start(run.count, run.has_ended, statistics, cut, drifting, witnessed)
-
     def _cached(self, runs: Sequence[Run]) -> Estimate | None:
-        key = (len(runs), runs[-1].count, runs[-1].has_ended, self._all_end_early, self.transient)
+        last, origin = runs[-1], self._origins[runs[-1]]
+        key = (
+            len(runs), last.count, last.has_ended, self._all_end_early, self.cycles,
+            self._start(last).drift is None,
+            self.transient_after(origin), self.relaxation.time if origin else 0.0,
+            *(self._start(run).period for run in runs),
+        )  # fmt: skip
         cached = self._estimates.get(runs[0])
         if cached is None or cached[0] != key:
             cached = self._estimates[runs[0]] = (key, self._estimate(runs))
@@ -176,8 +169,9 @@ class Estimator:
 
     def _cut(self, run: Run) -> tuple[int, Flag | None]:
         start = self._start(run)
-        borrowed = self.transient if self._auto else 0
-        if run.blocks.count < 1.25 * borrowed:
+        borrowed = self.transient_after(self._origins[run]) if self._auto else 0
+        needed = (1 if start.drift is not None else 1.25) * borrowed
+        if run.blocks.count < needed and not (start.period and self._origins[run]):
             return run.blocks.count // 2, "too short"
         is_final = run.has_ended or self._all_end_early
         if is_final and run.blocks.count < MIN_LENGTH and not self._is_told:
@@ -185,20 +179,32 @@ class Estimator:
             means = run.blocks.means[:, start.statistics.channels]
             if run.blocks.count and np.ptp(means, axis=0).any():
                 return run.blocks.count // 2 * self._auto, "too short"
+        if self._is_relaxing(run):
+            return run.blocks.count * 3 // 4, None
+        if start.period:  # Its error bar holds what is left of its start, but it needs its cycles.
+            borrowed = min(borrowed, int(run.count - ENOUGH_CYCLES * start.period))
         return max(start.cut, borrowed), "not stationary" if start.drifting else None
+
+    def _is_relaxing(self, run: Run) -> bool:
+        start = self._start(run)
+        is_suspect = start.drifting and self._origins[run] is not None and not self.cycles
+        return is_suspect and self.relaxation.explains_drift(run, start.statistics.channels)
 
     def _estimate(self, runs: Sequence[Run]) -> Estimate | None:
         cuts = {run: self._cut(run) for run in runs if run.blocks.count}
         if not cuts:
             return None
-        if steady := [run for run in cuts if self._start(run).drift is not None]:
+        resting = (run for run in cuts if self._start(run).drift is not None)
+        if steady := [run for run in resting if run.has_ended or cuts[run][1] is None]:
             return self._at_rest(runs, steady[-1])
         sound = [run for run, (_, flag) in cuts.items() if flag is None]
         longest = max(sound or cuts, key=lambda run: run.count)
         statistics, flag = self._start(longest).statistics, cuts[longest][1]
-        main = Kept(longest.blocks, cuts[longest][0], statistics)
-        parts = [main]
-        parts += [Kept(run.blocks, cuts[run][0], statistics) for run in sound if run is not longest]
+        parts = [
+            Kept(run.blocks, cuts[run][0], statistics, may_cycle=self._start(run).period > 0)
+            for run in dict.fromkeys([longest, *sound])
+        ]
+        main = parts[0]
         moments = sum((part.moments for part in parts[1:]), main.moments)
         value = self._value(moments)
         discarded = sum(run.count for run in runs) - moments.count
@@ -220,7 +226,10 @@ class Estimator:
         if not (math.isfinite(value) and np.isfinite(sigmas**2).all()):
             return Estimate(math.nan, 0.0, 0.0, moments.count, discarded, flag, 1.0, 0.0)
 
-        self._readings[runs[0]] = _reading(moments, statistics, sigmas * main.moments.count**0.5)
+        left = self._leftover(longest, main, statistics, sigmas)
+        self._readings[runs[0]] = _reading(
+            moments, statistics, sigmas * main.moments.count**0.5, left
+        )
         covariance = rough_covariance(main, sigmas) * (main.moments.count / moments.count)
         slope, nonlinear = linearize(self.objective, moments, statistics, covariance)
         if self.objective.is_plain_mean and len(parts) == 1:
@@ -231,12 +240,33 @@ class Estimator:
             noise, math.hypot(nonlinear, *(slope * unseen)) * math.sqrt(moments.count)
         )
         own_sigmas = np.array([error.sigma for error in alone])
-        correlation_time = _correlation_time(longest, main, statistics, own_sigmas)
+        time = correlation_time(longest, main, statistics, own_sigmas)
         offset = self._offset(longest.blocks, *cuts[longest], value)
         lost = tuple(cuts[run][0] if run is longest or run in sound else -1 for run in runs)
+        kind: Kind | None = flag or ("periodic" if main.is_periodic else None)
+        kind = kind or ("relaxing" if self._is_relaxing(longest) else None)
+        leftover = largest_change(self.objective, moments, statistics, left)
         return Estimate(
-            value, noise, dof, moments.count, discarded, flag, correlation_time, offset, lost
+            value, noise, dof, moments.count, discarded, kind, time, offset, lost, leftover
         )
+
+    def _leftover(self, run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> Floats:
+        """For each statistic: the bias that is left of the start, and that the run cannot show."""
+        moments, origin = kept.moments, self._origins[run]
+        if kept.is_periodic or not self._auto:
+            return np.zeros(len(sigmas))
+        if moments.count < 2 * self.cycles:
+            spreads = statistics.of(replace(moments, mean=np.sqrt(moments.var)))
+            return _UNSETTLED_CYCLES * spreads
+        if origin is None:
+            return np.zeros(len(sigmas))
+        jump = statistics.of(moments) - statistics.of(origin.moments)
+        jump = np.copysign(np.hypot(jump, sigmas), jump)
+        left = self.relaxation.leftover(jump, run.count - moments.count, moments.count)
+        if self._is_relaxing(run):  # A slower mode may outlast the one that was fitted.
+            before = run.blocks.moments(len(run.blocks) // 2, len(run.blocks) * 3 // 4)
+            left = np.hypot(left, (statistics.of(moments) - statistics.of(before)) / 2)
+        return left
 
     def _at_rest(self, runs: Sequence[Run], run: Run) -> Estimate:
         """The end of a run that has approached a steady state. Nothing fluctuates there."""
@@ -272,14 +302,20 @@ class Estimator:
         return max((offset for offset in offsets if math.isfinite(offset)), default=0.0)
 
 
-def _reading(moments: Moments, statistics: Statistics, noise: Floats) -> Reading:
+def _reading(
+    moments: Moments, statistics: Statistics, noise: Floats, leftover: Floats | None = None
+) -> Reading:
     std, means = np.sqrt(moments.var), len(statistics.means)
-    levels = np.full((2, len(std)), np.nan)
-    levels[0, list(statistics.means)], levels[1, list(statistics.variances)] = np.split(
-        noise, [means]
-    )
-    levels[1] /= np.where(std > 0, 2 * std, 1.0)
-    return Reading(statistics, np.concatenate([moments.mean, std]), levels.ravel())
+
+    def by_channel(errors: Floats, elsewhere: float) -> Floats:
+        table = np.full((2, len(std)), elsewhere)
+        table[0, list(statistics.means)] = errors[:means]
+        table[1, list(statistics.variances)] = errors[means:]
+        table[1] /= np.where(std > 0, 2 * std, 1.0)
+        return table.ravel()
+
+    left = by_channel(np.zeros(len(noise)) if leftover is None else np.abs(leftover), 0.0)
+    return Reading(statistics, np.concatenate([moments.mean, std]), by_channel(noise, np.nan), left)
 
 
 def _pooled_noise(parts: list[Kept], statistics: Statistics, slope: Floats) -> tuple[float, float]:
@@ -296,24 +332,3 @@ def _pooled_noise(parts: list[Kept], statistics: Statistics, slope: Floats) -> t
         if between > 6 * square:  # The runs disagree: they may have found different attractors.
             square, dof = float(between), len(parts) - 1.0
     return math.sqrt(square), dof
-
-
-def _correlation_time(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> float:
-    """The longer of the correlation time and about half a period, over the channels used."""
-    correlation_time = 1.0
-    variances = kept.moments.var[list(statistics.means)]
-    for sigma, variance in zip(sigmas, variances, strict=False):
-        if variance > 0:
-            correlation_time = max(correlation_time, sigma**2 * kept.moments.count / variance)
-    recent = run.head[len(run.head) // 2 :]
-    for channel in statistics.channels:
-        if len(recent) >= MIN_LENGTH and (extent := np.ptp(recent[:, channel])) > 0:
-            scaled = (recent[:, channel] - recent[0, channel]) / extent
-            roughness = np.mean(np.diff(scaled) ** 2) / scaled.var()
-            correlation_time = max(correlation_time, math.pi / math.sqrt(roughness) - 1.5)
-    return float(correlation_time * _stretch(statistics))
-
-
-def _stretch(statistics: Statistics) -> int:
-    """A variance taken over a short look is too low, and needs several times as long."""
-    return 6 if statistics.variances else 1

@@ -44,9 +44,10 @@ class Parts(NamedTuple):
 def whole(points: Floats, pool: Pool, told_noise: float | None) -> Parts:
     """The objective as its own only part."""
     if told_noise is None:
-        noise = borrow(points, pool.noise, pool.dof, pool.settled, _CREDIT)[0]
+        noise = borrow(points, pool.noise, pool.dof, pool.settled, _CREDIT, pool.apart)[0]
     else:
         noise = np.full(len(points), told_noise)
+    noise = np.hypot(noise, pool.leftover * np.sqrt(pool.kept))
     return Parts(pool.value[:, None], noise[:, None], pool.doubt[:, None])
 
 
@@ -70,7 +71,9 @@ def split(
         return None
     for column in noise.T:
         dof = np.where(np.isnan(column), 0.0, pool.dof)
-        column[:] = borrow(points, np.nan_to_num(column), dof, pool.settled, _CREDIT)[0]
+        column[:] = borrow(points, np.nan_to_num(column), dof, pool.settled, _CREDIT, pool.apart)[0]
+    leftover = np.array([each.leftover for each in known.values()])[:, columns]
+    noise[rows] = np.hypot(noise[rows], leftover * np.sqrt(pool.kept[rows, None]))
     # A statistic that is twice as noisy as the objective is taken to be twice as doubtful.
     doubt = np.divide(pool.doubt, pool.noise, out=np.zeros(len(points)), where=pool.noise > 0)
     function = functools.partial(_evaluate, objective, first.values, columns)

@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist
 
 from alphadogs_stream.arrays import Floats, Ints, Mask
 from alphadogs_stream.averaging.autoregression import student_factor
-from alphadogs_stream.averaging.estimator import WITNESSES, Estimate
+from alphadogs_stream.averaging.estimator import Estimate
+from alphadogs_stream.averaging.starts import WITNESSES
 
 # A noise level known to this many degrees of freedom can be lent, and a loan counts as this many.
 _LENDABLE = 8.0
@@ -26,11 +27,13 @@ class Pool:
     kept: Ints
     drifting: Mask
     short: Mask
-    steady: Mask  # The run has ended at rest, and its error is what drift was left.
+    steady: Mask  # The run has come to rest, and its error is what drift was left.
     proven: Mask  # the error bar rests on the point's own samples, or was told
     correlation_time: int
     noise: Floats  # each point's own A in A / sqrt(kept)
     dof: Floats  # how well that is known
+    apart: Mask  # It is periodic or still relaxes, so its error says nothing of its neighbours'.
+    leftover: Floats  # of its start; part of `sigma`
 
     @property
     def settled(self) -> Mask:
@@ -47,6 +50,8 @@ def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float
     drifting = np.array([e.flag == "not stationary" for e in rows], dtype=bool)
     short = np.array([e.flag == "too short" for e in rows], dtype=bool)
     steady = np.array([e.flag == "steady" for e in rows], dtype=bool)
+    apart = np.array([e.flag in ("periodic", "relaxing") for e in rows], dtype=bool)
+    leftover = np.array([e.leftover for e in rows])
     sound = ~(np.isnan(value) | drifting | short)
 
     witnesses = np.flatnonzero(sound if sound.any() else ~np.isnan(value))
@@ -57,33 +62,34 @@ def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float
     doubt[short] = _median(offset[witnesses][offset[witnesses] > 0])
 
     # A run shorter than the autocorrelation time looks quiet and uncorrelated, and is neither.
-    dof = np.clip(kept / correlation_time - 1, 0, dof)
+    dof = np.where(apart, dof.clip(2), np.clip(kept / correlation_time - 1, 0, dof))
     dof[steady] = _EXACT
     if told_noise is None:
-        level, total_dof = borrow(points, noise, dof, sound, _LENDABLE)
+        level, total_dof = borrow(points, noise, dof, sound, _LENDABLE, apart)
         sigma = level * student_factor(total_dof) / np.sqrt(np.maximum(kept, 1))
         sigma[total_dof <= 0] = np.inf
-        short = short | (total_dof < _REPORTABLE)
-        proven = sound & (dof >= _LENDABLE)
+        short = short | ((total_dof < _REPORTABLE) & ~apart)
+        proven = sound & ((dof >= _LENDABLE) | apart)
     else:
         sigma, proven = told_noise / np.sqrt(np.maximum(kept, 1)), sound
     sigma[steady] = noise[steady] / np.sqrt(kept[steady])
-    counts = kept.astype(np.int64)
+    sigma, counts = np.hypot(sigma, leftover), kept.astype(np.int64)
     return Pool(
-        value, sigma, doubt, counts, drifting, short, steady, proven, correlation_time, noise, dof
-    )
+        value, sigma, doubt, counts, drifting, short, steady, proven, correlation_time, noise, dof,
+        apart, leftover,
+    )  # fmt: skip
 
 
 def borrow(
-    points: Floats, noise: Floats, dof: Floats, sound: Mask, most_credit: float
+    points: Floats, noise: Floats, dof: Floats, sound: Mask, most_credit: float, apart: Mask
 ) -> tuple[Floats, Floats]:
     """Each noise level blended with the others' nearby, and the blend's degrees of freedom.
 
-    The loan counts for at most `most_credit` of them.
+    The loan counts for at most `most_credit` of them. Those `apart` neither lend nor borrow.
     """
     # Among noisy streams, a constant one may only be waiting for its first event.
     able = sound & (noise > 0) if (sound & (noise > 0)).any() else sound
-    able = able & (dof > 0)
+    able = able & (dof > 0) & ~apart
     if not able.any():
         return noise, dof
     lenders = np.flatnonzero(able & (dof >= min(_LENDABLE, dof[able].max() / 2)))
@@ -98,7 +104,7 @@ def borrow(
     # A point that is far quieter or louder than its neighbours, and shows it, is believed.
     log_ratio = np.log(np.maximum(noise, 1e-300)) - np.log(np.maximum(borrowed, 1e-300))
     distinct = (noise > 0) & (np.abs(log_ratio) > 1 + 4 / np.sqrt(np.maximum(dof, 1e-9)))
-    credit = np.where(distinct | ((log_ratio > np.log(3)) & (dof > 0)), 0.0, credit)
+    credit = np.where(apart | distinct | ((log_ratio > np.log(3)) & (dof > 0)), 0.0, credit)
     total = dof + credit
     share = np.divide(credit, total, out=np.zeros(len(total)), where=total > 0)
     return np.hypot(np.sqrt(share) * borrowed, np.sqrt(1 - share) * noise), total

@@ -58,6 +58,17 @@ def where_defined(
     return None
 
 
+def largest_change(
+    objective: Objective, moments: Moments, statistics: Statistics, shift: Floats
+) -> float:
+    """Of the objective, when the statistics move by `shift` or against it."""
+    if not shift.any():
+        return 0.0
+    values = _shifted(objective, moments, statistics, np.array([shift, -shift]))
+    changes = np.abs(values - objective(moments.mean, moments.var))
+    return float(changes[np.isfinite(changes)].max(initial=0.0))
+
+
 def _shifted(
     objective: Objective, moments: Moments, statistics: Statistics, shifts: Floats
 ) -> Floats:

@@ -58,8 +58,8 @@ def average(series: ArrayLike, transient: int | Literal["auto"] = "auto") -> Ave
     blocks.add(samples[skipped:, None], None if steps is None else steps[skipped:])
     statistics = Statistics(means=(0,), variances=())
     with np.errstate(over="ignore", invalid="ignore"):  # Only the unused variance can overflow.
-        cut, flag = settle(blocks, statistics, may_cut=told is None)
-        kept = Kept(blocks, cut, statistics)
+        cut, flag, _, period = settle(blocks, statistics, may_cut=told is None)
+        kept = Kept(blocks, cut, statistics, may_cycle=period > 0)
         sigma, dof = kept.error(np.ones(1))
     sigma = sigma * float(student_factor(dof)) if dof else math.inf
     return Average(float(kept.moments.mean[0]), sigma, len(samples) - kept.moments.count, flag)

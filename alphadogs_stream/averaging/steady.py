@@ -1,4 +1,4 @@
-"""A run that approached a steady state and then ended, as a steady solver does once converged.
+"""A run that approaches a steady state, as a steady solver does before it ends.
 
 Its value is its last one, not a mean, and its error is the drift that was still to come.
 """
@@ -14,6 +14,18 @@ from alphadogs_stream.averaging.transient import MIN_LENGTH
 _SHRINKS = 0.6
 # The last quarter's range, over the whole run's: at most, and where only rounding is left.
 _SMALL, _NEGLIGIBLE = 0.05, 1e-4
+# A flow that has yet to begin shedding is seldom as still as this before it does.
+_STOPPED = 1e-6
+
+
+def has_stopped(series: Floats) -> bool:
+    """Whether blocks × channels have moved smoothly to a level, and no longer leave it."""
+    if len(series) < 2 * MIN_LENGTH or not (whole := np.ptp(series, axis=0)).any():
+        return False
+    is_still = np.ptp(series[-len(series) // 4 :], axis=0) <= _STOPPED * whole
+    # Rare events also leave a quiet end, but they are no approach.
+    moves = np.diff(series[: MIN_LENGTH // 2], axis=0).astype(bool).sum(axis=0)
+    return bool((is_still & ((moves > MIN_LENGTH // 4) | (whole == 0))).all())
 
 
 def remaining_drift(blocks: Blocks, channels: list[int]) -> Floats | None:

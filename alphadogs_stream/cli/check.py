@@ -12,7 +12,7 @@ import anyio
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
-from alphadogs_stream.averaging.estimator import Estimate, Estimator
+from alphadogs_stream.averaging.estimator import Estimate, Estimator, Series
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.stats import Objective
 from alphadogs_stream.averaging.transient import MIN_LENGTH
@@ -96,7 +96,7 @@ def _estimate(seen: Rehearsal, settings: Settings) -> Estimate:
     objective = Objective(settings.objective, seen.output.names())
     estimator = Estimator(objective, settings.transient, noise_told=settings.sigma is not None)
     nothing = Estimate(math.nan, 0.0, 0.0, 0, run.count, "too short", 1.0, 0.0)
-    return estimator.estimate([[run]])[0] or nothing
+    return estimator.estimate([Series([run])])[0] or nothing
 
 
 def _on_its_end(seen: Rehearsal, estimate: Estimate, *, too_early: bool) -> list[str]:
@@ -108,7 +108,7 @@ def _on_its_end(seen: Rehearsal, estimate: Estimate, *, too_early: bool) -> list
             else "too early to have settled"
         )
         return [f"{ends}, {why}. {RUN_LONGER}"]
-    if estimate.flag == "steady":
+    if estimate.flag == "steady" and seen.has_ended:
         value = format_value(estimate.value, estimate.noise / math.sqrt(estimate.kept))
         say(f"{ends}, in a steady state. Its last values count: the objective is {value}.")
     elif seen.has_ended:

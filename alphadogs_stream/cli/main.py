@@ -114,6 +114,10 @@ def _number_or_auto(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
 
 
+def _warm_start(text: str) -> bool | str:
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="alphadogs", description="Minimize long-time averages of a simulation."
@@ -131,6 +135,14 @@ def _parser() -> argparse.ArgumentParser:
     running.add_argument("study", help="a study.toml, or module:name such as simulators:Lorenz")
     for option, kind, name, text in (
         ("--max-samples", _count, "N", "budget over all streams, transients included"),
+        ("--max-cost", float, "C", "budget in the units of --cost"),
+        (
+            "--cost",
+            str,
+            "F",
+            "of one sample: seconds to measure it, or a formula of the parameters",
+        ),
+        ("--warm-start", _warm_start, "W", "true, false, or verify to check the answer from cold"),
         ("--max-seconds", float, "S", "wall-clock limit of this call"),
         ("--tol", float, "T", "stop once the answer is known to within T"),
         ("--target", float, "V", "stop once the objective is V or less"),

@@ -22,7 +22,7 @@ from alphadogs_stream.studies.file import read_cluster, read_study
 
 _OPTIONS = (
     "max_samples", "max_seconds", "tol", "target", "seed", "workers", "max_live", "stall_seconds",
-    "checkpoint", "method", "transient", "sigma", "retry",
+    "checkpoint", "method", "transient", "sigma", "retry", "max_cost", "cost", "warm_start",
 )  # fmt: skip
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -32,6 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     with output.stdout_to_stderr(enabled=arguments.json):
         if ":" in arguments.study and not arguments.study.lower().endswith(".toml"):
             given["method"] = parse_method(given.get("method", "default"))
+            if given.get("cost", "seconds") != "seconds":
+                raise ValueError("--cost takes seconds, or with a study file, a formula")
             settings = check(import_streams(arguments.study), **given)
             wish = parse_cluster(arguments.cluster or "none", None)
         else:

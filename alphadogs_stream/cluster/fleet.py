@@ -43,6 +43,7 @@ class ClusterFleet(Fleet):
     ) -> None:  # fmt: skip
         self._pickled = _pickled(streams)
         super().__init__(tasks, streams, workers, max_live)
+        self._memory = None  # The streams take the workers', not ours.
         self._link = Link(client, study, stall_seconds)
         self._keys = itertools.count()
         self._losses: Counter[int] = Counter()
@@ -62,8 +63,10 @@ class ClusterFleet(Fleet):
         while not (self._link.polls or self._link.trouble):
             await anyio.sleep(POLL_SECONDS / 25)
 
-    async def make_room(self) -> None:
-        await super().make_room()
+    async def make_room(self, index: int) -> None:
+        await super().make_room(index)
+        if self.is_live(index):
+            return
         while not (self._link.threads or self._link.trouble):
             await anyio.sleep(POLL_SECONDS)
         if self._link.trouble:

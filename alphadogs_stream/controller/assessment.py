@@ -4,19 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
+from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.averaging import parts
-from alphadogs_stream.averaging.estimator import Estimate, Estimator
+from alphadogs_stream.averaging.estimator import Estimate, Estimator, Series
 from alphadogs_stream.averaging.pooling import Pool
+from alphadogs_stream.averaging.relaxation import Origin
 from alphadogs_stream.averaging.stats import Objective
+from alphadogs_stream.controller import warm_starts
+from alphadogs_stream.controller.budget import Budget
 from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.methods.costs import Costs
 from alphadogs_stream.methods.evidence import Evidence
+
+# The distance to its parent of a stream that is started among the others.
+_AMONG = 0.05
 
 
 class Assessment(NamedTuple):
     pool: Pool  # of the objective
     evidence: Evidence
+    budget: Budget
+    parents: warm_starts.Parents
 
 
 class Assessor:
@@ -24,9 +33,11 @@ class Assessor:
         self._settings, self._ledger = settings, ledger
         self._estimator: Estimator | None = None
 
-    @property
-    def transient(self) -> int:
-        return self._estimator.transient if self._estimator else self._ledger.transient or 0
+    def transient_after(self, origin: Origin | None) -> int:
+        """Of a run with this origin; None for a cold start."""
+        if self._estimator is None:
+            return self._ledger.transient or 0
+        return self._estimator.transient_after(origin)
 
     def estimate(self) -> list[tuple[int, Estimate]]:
         """Bring the sites' estimates up to date, and return those that have changed."""
@@ -38,8 +49,9 @@ class Assessor:
             self._estimator = Estimator(
                 objective, ledger.transient, noise_told=settings.sigma is not None
             )
-        runs = [site.valid_runs for site in ledger.sites]
-        for index, estimate in enumerate(self._estimator.estimate(runs)):
+        series = [Series(site.valid_runs, site.origin) for site in ledger.sites]
+        estimates = self._estimator.estimate(series, is_warm=bool(settings.warm_start))
+        for index, estimate in enumerate(estimates):
             site = ledger.sites[index]
             if estimate is not None and estimate is not site.estimate:
                 if repr(estimate) != repr(site.estimate):  # NaN is not equal to itself.
@@ -49,18 +61,31 @@ class Assessor:
 
     def assess(self, workers: int, blocked: frozenset[int]) -> Assessment:
         ledger, settings, estimator = self._ledger, self._settings, self._estimator
-        sites, pool, points, transient = (
-            ledger.sites,
-            ledger.pool(),
-            ledger.points(),
-            self.transient,
+        sites, pool, points = ledger.sites, ledger.pool(), ledger.points()
+        is_known = estimator is not None and estimator.transient_known
+        budget, parents = (
+            Budget(settings, ledger),
+            warm_starts.Parents(settings, ledger, pool, are_known=is_known),
         )
+        transient = cold = self.transient_after(None)
+        if parents and estimator:
+            transient = int(estimator.relaxation.transients(np.array(_AMONG)))
+        own = [cold if site.origin is None else self.transient_after(site.origin) for site in sites]
+        is_check = np.array([site.verifies is not None for site in sites], dtype=bool)
         failed = np.array([site.failed for site in sites], dtype=bool)
-        ended = np.array([site.status == "ended" for site in sites], dtype=bool)
+        ended = np.array([site.status == "ended" for site in sites], dtype=bool) | is_check
         owed = np.array([site.owed for site in sites], dtype=np.int64)
         pulled = np.array([site.pulled for site in sites], dtype=np.int64)
         noise_told = settings.sigma is not None
         noise_known = noise_told or bool(pool.proven.any())
+        # Having paid for a transient, a first look should not be much shorter.
+        unit, cycles = (
+            max(pool.correlation_time, transient // 3),
+            estimator.cycles if estimator else 0,
+        )
+        limit, spent, promised = budget.in_typical_samples(owed.astype(float))
+        if limit is not None and settings.warm_start == "verify":
+            limit -= warm_starts.reserve(limit, cold, max(unit, cycles // 2))
         evidence = Evidence(
             points=points,
             value=pool.value,
@@ -68,28 +93,47 @@ class Assessor:
             doubt=pool.doubt,
             kept=pool.kept,
             pulled=pulled,
-            coming=np.minimum(owed, np.maximum(owed + pulled - transient, 1)),
+            coming=np.minimum(owed, np.maximum(owed + pulled - np.array(own, dtype=int), 1)),
+            effort=pulled * budget.site_prices / budget.typical,
             # A stream that ended with nothing kept is as useless as one that broke.
             failed=failed | (ended & np.isnan(pool.value)),
             ended=ended,
             drifting=pool.drifting,
             settled=pool.settled,
             available=(owed == 0) & ~failed & ~ended & ~np.isin(range(len(sites)), [*blocked]),
-            # Having paid for a transient, a first look should not be much shorter.
-            unit=max(pool.correlation_time, transient // 3),
+            unit=unit,
+            cycles=cycles,
             transient=transient,
+            costs=self._costs(budget, parents),
             told=noise_told and ledger.transient is not None,
-            calibrated=noise_known and estimator is not None and estimator.transient_known,
-            budget=settings.goal.max_samples,
-            spent=ledger.spent,
-            promised=int(owed.sum()),
+            calibrated=noise_known and is_known,
+            budget=limit,
+            spent=spent,
+            promised=promised,
             goal=settings.goal,
             starts_processes=settings.starts_processes,
             workers=workers,
             seed=ledger.seed,
             parts=self._split(points, pool) or parts.whole(points, pool, settings.sigma),
         )
-        return Assessment(pool, evidence)
+        evidence = evidence.only(~is_check) if is_check.any() else evidence
+        return Assessment(pool, evidence, budget, parents)
+
+    def _costs(self, budget: Budget, parents: warm_starts.Parents) -> Costs:
+        cold = self.transient_after(None)
+        relaxation = self._estimator.relaxation if self._estimator and parents else None
+
+        def transients(places: Floats) -> Ints:
+            if relaxation is None:
+                return np.full(len(places), cold)
+            return relaxation.transients(parents.distances(places))
+
+        def prices(places: Floats) -> Floats:
+            return budget.prices(places) / budget.typical
+
+        return Costs(
+            transients, prices if budget.is_priced else None, budget.setup / budget.typical
+        )
 
     def _split(self, points: Floats, pool: Pool) -> parts.Parts | None:
         if self._estimator is None or self._settings.method is not None:

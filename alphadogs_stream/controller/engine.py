@@ -6,20 +6,22 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.transient import MIN_LENGTH
-from alphadogs_stream.controller import giving_up, resuming, stopping
+from alphadogs_stream.controller import giving_up, resuming, stopping, warm_starts
 from alphadogs_stream.controller.assessment import Assessor
+from alphadogs_stream.controller.budget import Budget
 from alphadogs_stream.controller.intake import Intake
 from alphadogs_stream.controller.outcome import answer, result_of
 from alphadogs_stream.controller.recorder import Recorder
-from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.controller.settings import Settings, price_at
 from alphadogs_stream.methods import interval
 from alphadogs_stream.methods.evidence import Request, supplement
-from alphadogs_stream.result import Ending, Result
+from alphadogs_stream.result import Ending, Reason, Result
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.streams.owner import Delivery, Order
 
@@ -27,6 +29,7 @@ from alphadogs_stream.streams.owner import Delivery, Order
 _LARGEST_PULL = 2**17
 # The answer is noted, for plots, each time that the samples have grown by this factor.
 _NOTED = 1.07
+_TROUBLES = (Reason.OUTAGE, Reason.TOO_SHORT)
 
 
 class Engine:
@@ -40,11 +43,21 @@ class Engine:
         self._workers, self._blocked = settings.workers or 1, frozenset[int]()
         self.ending: Ending | None = None
         self._provisional = False  # The pulls in flight may yet change the answer that met a rule.
+        self.may_park = settings.max_live is not None
+        try:
+            resuming.note_terms(self._recorder, settings)
+        except BaseException:
+            self.close()
+            raise
         if self.ledger.method_state is not None:
             self._search.restore(self.ledger.method_state)
         if isinstance(launcher := settings.streams, Launcher):
             side_by_side = self._workers > 1 or settings.cluster is not None
-            launcher.prepare(side_by_side=side_by_side, has_worked=self.ledger.spent > 0)
+            launcher.prepare(
+                side_by_side=side_by_side,
+                has_worked=self.ledger.spent > 0,
+                is_warm=bool(settings.warm_start),
+            )
             resuming.note_simulation(self._recorder, launcher.fingerprint)
         self._to_reopen = [
             index
@@ -65,21 +78,25 @@ class Engine:
 
     def ask(self, busy: Mapping[int, int]) -> Order | Literal["refined"] | None:
         """The next pull, given the counts in flight. None to wait for those, or at the `ending`."""
+        planned: Ending | Literal["pull", "refined"] | None = None
         if self._provisional and not busy:
             self.refresh()
-            self.ending, self._provisional = self._judge().ending, False
+            planned, self.ending, self._provisional = self._judge().ending, None, False
         while self.ending is None:
-            if order := self._next_order(busy):
+            if planned is None and (order := self._next_order(busy)):
                 return order
-            planned = self._plan(idle=not busy)
+            planned = planned or self._plan(idle=not busy)
             if isinstance(planned, Ending):
-                self.ending = planned
+                if self._provisional or planned.reason in _TROUBLES or not self._verify():
+                    self.ending = planned
             elif planned != "pull":
                 return planned
+            planned = None
         return None
 
     def tell(self, delivery: Delivery, *, stopping: bool = False) -> None:
-        self.intake.enter(delivery, transient=self._assessor.transient, stopping=stopping)
+        transient = self._assessor.transient_after(None)
+        self.intake.enter(delivery, transient=transient, stopping=stopping)
         self._ended += [delivery.index] * (delivery.ended and not delivery.lost)
         self._stale = True
         try:
@@ -91,12 +108,31 @@ class Engine:
     def _next_order(self, busy: Mapping[int, int]) -> Order | None:
         """The next pull of a step that is not finished."""
         settings, ledger = self._settings, self.ledger
-        room = (settings.goal.max_samples or math.inf) - ledger.spent - sum(busy.values())
+        budget, owing = Budget(settings, ledger), [i for i, s in enumerate(ledger.sites) if s.owed]
         largest = max(1, _LARGEST_PULL // (ledger.layout.width if ledger.layout else 1))
-        for index, site in enumerate(ledger.sites):
-            if site.owed and index not in busy and room > 0 and not self.intake.is_halted:
+        held = self._held()
+        for index in () if self.intake.is_halted else owing:
+            site = ledger.sites[index]
+            waits = bool(held) and not site.pulled and site.parent in busy
+            if index in busy or index in held or waits:
+                continue
+            if (room := budget.room(budget.site_prices[index], busy)) > 0:
                 return self._order(index, int(min(site.owed, room, largest)))
         return None
+
+    def _held(self) -> frozenset[int]:
+        settings = self._settings
+        is_by_folder = settings.warm_start and settings.starts_processes
+        return warm_starts.held(self.ledger) if is_by_folder else frozenset()
+
+    def parent_to_close(self, index: int) -> int | None:
+        """The solver that must write its restart point and end, before this one can start."""
+        launcher, site = self._settings.streams, self.ledger.sites[index]
+        if not isinstance(launcher, Launcher) or site.parent is None or site.saved:
+            return None
+        parent = self.ledger.sites[site.parent]
+        is_safe = launcher.plan.recipe.stops_whole and parent.saved and not parent.adopted
+        return site.parent if is_safe else None
 
     def _order(self, index: int, count: int) -> Order:
         settings, site = self._settings, self.ledger.sites[index]
@@ -105,7 +141,9 @@ class Engine:
         patience = (settings.stall_seconds or math.inf) + 3 * expected
         if settings.starts_processes and not site.adopted:
             patience = math.inf
-        keep_state = bool(settings.checkpoint or settings.max_live or settings.starts_processes)
+        keep_state = bool(
+            settings.checkpoint or self.may_park or settings.starts_processes or settings.warm_start
+        )
         # Each hand-in costs the controller time, so many streams make theirs less often.
         stretch, delay = max(1.0, self._workers / 4), self.intake.setbacks.delay(index)
         return Order(index, count, keep_state, patience, stretch, delay)
@@ -131,11 +169,14 @@ class Engine:
         if ending := giving_up.past_own_budget(ledger, evidence):
             return ending
         if room <= 0:
-            return giving_up.out_of_budget(evidence, ledger.candidate) if idle else None
-        if (request := self._affordable(self._advice(verdict) or search.ask(), room)) is None:
-            return giving_up.out_of_steps(evidence, search.length) if idle else None
+            return giving_up.out_of_budget(self._seen, ledger.candidate) if idle else None
+        wanted = self._advice(verdict) or search.ask()
+        if (request := self._affordable(wanted)) is None:
+            was_too_dear = wanted is not None
+            ending = giving_up.out_of_steps(self._seen, search.length, was_too_dear=was_too_dear)
+            return ending if idle else None
         for point in (request.point, *request.siblings):
-            self._record_step(replace(request, point=point), room)
+            self._record_step(replace(request, point=point))
         return "refined" if request.kind == "refine" else "pull"
 
     def _judge(self) -> stopping.Verdict:
@@ -147,7 +188,7 @@ class Engine:
             return
         ledger, changed = self.ledger, self._assessor.estimate()
         before, ledger.sigma = (ledger.sigma, ledger.candidate), self._settings.sigma
-        self._seen = self._assessor.assess(self._workers, self._blocked)
+        self._seen = self._assessor.assess(self._workers, self._blocked | self._held())
         self._pool, self._evidence = self._seen.pool, self._seen.evidence
         self._search.tell(self._evidence)
         ledger.candidate = self._search.candidate()
@@ -197,48 +238,102 @@ class Engine:
             return None
         if blocker is None or not evidence.available[blocker]:
             return verdict.look
-        if evidence.points.size and 2 * evidence.pulled[blocker] > evidence.spent:
+        if evidence.points.size and 2 * evidence.effort[blocker] > evidence.spent:
             return None
         samples = max(3 * evidence.unit, int(evidence.kept[blocker]) // 4)
         return supplement(evidence, blocker, samples)
 
-    def _affordable(self, request: Request | None, room: float) -> Request | None:
+    def _room_at(self, point: Floats) -> float:
+        """The samples that the search can still pay for there."""
+        evidence, budget = self._evidence, self._seen.budget
+        if evidence.budget is None or not budget.is_priced:
+            return evidence.room
+        price = float(budget.prices(point[None])[0])
+        owed = {index: site.owed for index, site in enumerate(self.ledger.sites) if site.owed}
+        # A budget that is counted in typical samples is rounded, and may hold a reserve.
+        planned = math.ceil((evidence.room + 1) * budget.typical / price)
+        return min(budget.room(price, owed), planned)
+
+    def _affordable(self, request: Request | None) -> Request | None:
         """A new stream that could not outlast its transient gives way to the candidate."""
         evidence, best = self._evidence, self.ledger.candidate
-        if request is None or request.kind != "identify" or best is None:
+        if request is None or request.kind == "refine":
             return request
-        if room >= evidence.transient + min(request.samples, 3 * evidence.unit):
+        needed = 1.0
+        if request.kind == "identify" and best is not None:
+            place = request.point[None]
+            needed = evidence.costs.transients(place)[0] + min(request.samples, 3 * evidence.unit)
+            needed += evidence.costs.setup / evidence.costs.per_sample(place)[0]
+        if self._room_at(request.point) >= needed:
             return request
-        return supplement(evidence, best, int(room)) if evidence.available[best] else None
+        if best is None or not evidence.available[best]:
+            return None
+        room = self._room_at(evidence.points[best])
+        samples = int(min(room, 4 * max(needed, request.samples)))
+        return supplement(evidence, best, samples) if samples > 0 else None
 
-    def _record_step(self, request: Request, room: float) -> None:
-        box, index = self.ledger.box, request.index
-        owed = request.samples + self._evidence.transient
+    def _record_step(self, request: Request) -> None:
+        ledger, settings, index = self.ledger, self._settings, request.index
+        step: dict[str, Any] = {}
         if index is None:
             exact = (
                 x
-                for x in self._settings.given_points
-                if np.array_equal(box.to_unit(x), request.point)
+                for x in settings.given_points
+                if np.array_equal(ledger.box.to_unit(x), request.point)
             )
-            x = next(exact, box.to_user(request.point))
+            x, origin, pulled = next(exact, ledger.box.to_user(request.point)), None, 0
         else:
-            site = self.ledger.sites[index]
-            x, owed = site.x, max(request.samples, owed - site.pulled)
+            site = ledger.sites[index]
+            x, origin, pulled = site.x, site.origin, site.pulled
+        if request.kind == "identify":
+            step["adopted"] = any(np.array_equal(each.x, x) for each in settings.adopt)
+            if self._seen.parents and not step["adopted"]:
+                step["parent"] = self._seen.parents.nearest(request.point)
+                origin = ledger.origin(request.point, step["parent"])
+        owed = request.samples + max(self._assessor.transient_after(origin) - pulled, 0)
+        self._record(request, x, int(min(owed, self._room_at(request.point))), **step)
+
+    def _record(self, request: Request, x: Floats, owed: int, **more: Any) -> None:
         step = {"type": "step", "kind": request.kind, "x": x.tolist()}
         if request.kind != "refine":
-            point = len(self.ledger.sites) if index is None else index
-            step |= {"point": point, "unit": request.point.tolist(), "owed": int(min(owed, room))}
+            point = len(self.ledger.sites) if request.index is None else request.index
+            step |= {"point": point, "unit": request.point.tolist(), "owed": max(owed, 0)}
             self._stale = True
-        if request.kind == "identify":
-            step["adopted"] = any(np.array_equal(each.x, x) for each in self._settings.adopt)
-        self._recorder.record({**step, "method": self._search.state()})
+        if request.kind == "identify" and callable(cost := self._settings.cost):
+            step["price"] = price_at(cost, self.ledger.box, x)
+        self._recorder.record({**step, **more, "method": self._search.state()})
+
+    def _verify(self) -> bool:
+        """Take a step of the cold run at the answer, if one is due."""
+        ledger, best = self.ledger, self.ledger.candidate
+        if self._settings.warm_start != "verify" or best is None:
+            return False
+        site, budget, cold = (
+            ledger.sites[best],
+            self._seen.budget,
+            self._assessor.transient_after(None),
+        )
+        room = budget.room(budget.site_prices[best], {})
+        samples = int(min(warm_starts.samples_to_verify(ledger, self._pool, cold), room))
+        twin = warm_starts.cold_twin(ledger, best)
+        if samples <= (cold if twin is None else 0) or (
+            twin is not None and ledger.sites[twin].owed
+        ):
+            return False
+        if twin is None:
+            self._record(
+                Request("identify", site.unit), site.x, samples, adopted=False, verifies=best
+            )
+        else:
+            self._record(Request("supplement", site.unit, twin), site.x, samples)
+        return True
 
     def _reopen(self, index: int) -> None:
         site, evidence = self.ledger.sites[index], self._evidence
         anew = site.outdated or site.saved is None
         self._recorder.record({"type": "reopen", "point": index, "anew": anew})
         samples = max(self._search.length or 0, 3 * evidence.unit, MIN_LENGTH)
-        self._record_step(supplement(evidence, index, samples), evidence.room)
+        self._record_step(supplement(evidence, index, samples))
 
     def _check_hope(self, *, idle: bool) -> None:
         """Raise if the first points have all failed."""

@@ -27,22 +27,31 @@ def past_own_budget(ledger: Ledger, evidence: Evidence) -> Ending | None:
     )
 
 
-def out_of_budget(evidence: Evidence, best: int | None) -> Ending:
-    goal = evidence.goal
+def out_of_budget(seen: Assessment, best: int | None) -> Ending:
+    evidence, goal, (reason, limit) = seen.evidence, seen.evidence.goal, _nearer_limit(seen)
     futile = best is not None and evidence.ended[best] and not evidence.settled[best]
     advice = "" if futile else " A larger budget goes further."
     unmet = " Convergence to within tol has not been shown." * (
         goal.tol is not None and goal.target is None
     )
-    return Ending(Reason.MAX_SAMPLES, f"Used max_samples={goal.max_samples}.{unmet}{advice}")
+    return Ending(reason, f"Used {limit}.{unmet}{advice}")
 
 
-def out_of_steps(evidence: Evidence, length: int | None) -> Ending:
-    if evidence.room < evidence.transient + (length or 3 * evidence.unit):
+def _nearer_limit(seen: Assessment) -> tuple[Reason, str]:
+    goal = seen.evidence.goal
+    if seen.budget.is_limited_by_cost:
+        return Reason.MAX_COST, f"max_cost={goal.max_cost:.10g}"
+    return Reason.MAX_SAMPLES, f"max_samples={goal.max_samples}"
+
+
+def out_of_steps(seen: Assessment, length: int | None, *, was_too_dear: bool) -> Ending:
+    evidence, (reason, limit) = seen.evidence, _nearer_limit(seen)
+    price = seen.budget.site_prices.max(initial=0.0) / seen.budget.typical
+    if was_too_dear or evidence.room < price * (evidence.transient + (length or 3 * evidence.unit)):
         return Ending(
-            Reason.MAX_SAMPLES,
-            f"What is left of max_samples={evidence.goal.max_samples} is too little for a new "
-            "stream. A larger budget goes further.",
+            reason,
+            f"What is left of {limit} is too little for a new stream. "
+            "A larger budget goes further.",
         )
     return Ending(
         Reason.EXHAUSTED,

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from alphadogs_stream.streams.faults import BadOutput, fault_of
 from alphadogs_stream.streams.fleet import Past
 from alphadogs_stream.streams.items import Batch, Layout, RestartFailed, StreamMistake
 from alphadogs_stream.streams.owner import Delivery, Launch
+from alphadogs_stream.text import Notice
 
 logger = logging.getLogger("alphadogs_stream")
 
@@ -56,6 +58,8 @@ class Intake:
 
     def launch(self, index: int) -> tuple[Launch, Past]:
         site, settings = self._ledger.sites[index], self._settings
+        if site.parent is not None and not site.saved and self._state_of(site.parent) is None:
+            self._recorder.record({"type": "cold", "point": index, "owed": site.owed})
         adopted = self._adopted(index)
         # An adopted stream's snapshot means nothing to a stream that we start.
         saved = self._recorder.fetch(index) if adopted or not site.adopted else None
@@ -65,12 +69,24 @@ class Intake:
         seed = np.random.SeedSequence(self._ledger.seed, spawn_key=(index, run))
         rng = np.random.default_rng(seed)
         stream = adopted.stream if adopted else None
-        launch = Launch(site.x.copy(), rng, settings.takes_rng, saved, self._place(index), stream)
+        parent = self._state_of(site.parent) if saved is None and site.parent is not None else None
+        launch = Launch(
+            site.x.copy(), rng, settings.takes_rng, saved, self._place(index), stream,
+            bool(settings.warm_start), parent,
+        )  # fmt: skip
         goes_on = site.runs[-1] if saved and site.runs else None
         return launch, Past(self._ledger.layout, goes_on, self._ledger.transient or 0)
 
+    def _state_of(self, parent: int) -> dict[str, Any] | None:
+        if not self._settings.warm_start:
+            return None
+        if self._settings.starts_processes:
+            folder = self._ledger.sites[parent].folder
+            return None if folder is None else {"folder": folder}
+        return (self._recorder.fetch(parent) or {}).get("state")
+
     def enter(self, delivery: Delivery, *, transient: int, stopping: bool) -> None:
-        """Record a delivery, or raise and record nothing. `transient` is what a new run needs."""
+        """Record a delivery, or raise and record nothing. `transient` is what a cold run needs."""
         index, batch = delivery.index, delivery.batch
         site = self._ledger.sites[index]
         stopping |= self.is_halted
@@ -112,6 +128,7 @@ class Intake:
             "count": count,
             "free": batch.free,
             "seconds": delivery.seconds,
+            "setup_seconds": delivery.start_seconds + batch.setup_seconds,
             "starts": site.starts + new_run,
             "adopted": self._adopted(index) is not None,
             "owed": max(owed, 0) if status == "ok" else 0,
@@ -122,6 +139,13 @@ class Intake:
         }
         if isinstance(error, BadOutput):
             pull["saved"] = None
+        if batch.folder not in (None, site.folder):
+            pull["folder"] = batch.folder
+        if self._settings.streams is None:
+            pull["outside"] = True
+        is_first_step = self._ledger.history[site.step].kind == "identify"
+        if status == "failed" and site.parent is not None and is_first_step:
+            return self._start_cold(delivery, pull, transient)
         if broke:
             self.outage.saw_failure(
                 pull, owed=site.owed, had_run=site.pulled > 0 and not site.on_trial
@@ -129,6 +153,20 @@ class Intake:
         elif count:
             self.outage.saw_samples()
         self._recorder.record(pull)
+
+    def _start_cold(self, delivery: Delivery, pull: dict[str, Any], transient: int) -> None:
+        """A warm start that fails says nothing against its point."""
+        site = self._ledger.sites[delivery.index]
+        # After some samples, the new run's transient is added when it begins.
+        owed = max(site.owed, 1) + (0 if site.pulled + pull["count"] else transient)
+        self._recorder.record(pull)
+        self._recorder.record({"type": "cold", "point": delivery.index, "owed": owed})
+        delivery.lost = True
+        text = (
+            "Where a warm start failed, the point started cold. The first was at "
+            f"{self._place(delivery.index)}: {pull['error'].rstrip('.')}."
+        )
+        self._recorder.tell(Notice("warm start", text, lasting=True))
 
     def _excuse(self, delivery: Delivery) -> bool:
         """Take a fault of the machine out of a delivery. True if it has come once too often."""

@@ -6,16 +6,17 @@ docs/checkpoints.md describes the events. A change to them is a new format versi
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.estimator import Estimate
 from alphadogs_stream.averaging.pooling import Pool, pool
+from alphadogs_stream.averaging.relaxation import Origin
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.checkpoint.journal import Event
-from alphadogs_stream.result import Reason, Step
+from alphadogs_stream.result import CostUnit, Reason, Step
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.streams.items import Layout
 
@@ -30,7 +31,15 @@ class Site:
     runs: list[Run] = field(default_factory=list)
     starts: int = 0  # runs that gave samples, whether or not those could be used
     pulled: int = 0
+    paid: int = 0  # of those, the ones that were not there before the study
+    price: float = 1.0  # of one
     seconds: float = 0.0
+    setup_seconds: float = 0.0  # of those, before each start gave its first sample
+    parent: int | None = None
+    origin: Origin | None = None
+    verifies: int | None = None  # the warm point that this one repeats from cold
+    folder: str | None = None  # of its solver
+    is_outside: bool = False  # Its stream is held by the caller of `Study.ask`.
     status: Literal["ok", "ended", "failed"] = "ok"
     error: str | None = None
     saved: dict[str, Any] | None = None  # the stream's state after exactly these samples
@@ -56,11 +65,19 @@ class Site:
         return self.status == "failed" or self.undefined
 
 
+class Terms(NamedTuple):
+    """What of a call's arguments it takes to read its results."""
+
+    cost_unit: CostUnit = "samples"
+    verify: bool = False
+
+
 class Ledger:
     def __init__(self, opening: Event) -> None:
         self.box = Box.parse(opening["bounds"])
         self.transient: int | None = opening["transient"]
         self.seed: int = opening["seed"]
+        self.terms = Terms()
         self.layout: Layout | None = None
         self.sites: list[Site] = []
         self.history: list[Step] = []
@@ -80,6 +97,17 @@ class Ledger:
     @property
     def n_samples(self) -> int:
         return self.spent + self.inherited
+
+    @property
+    def cost(self) -> float:
+        return (
+            self.spent if self.terms.cost_unit == "samples" else sum(map(self.cost_of, self.sites))
+        )
+
+    def cost_of(self, site: Site) -> float:
+        if self.terms.cost_unit == "seconds":
+            return site.seconds if site.paid or not site.adopted else 0.0
+        return site.price * site.paid
 
     @classmethod
     def replay(cls, events: Iterable[Event]) -> "Ledger | None":
@@ -106,7 +134,16 @@ class Ledger:
             case "estimates":
                 self.sigma, self.candidate = event["sigma"], event["candidate"]
                 for index, fields in event["changed"]:
-                    self.sites[index].estimate = Estimate(*fields[:8], *map(tuple, fields[8:]))
+                    stored = Estimate(*fields)
+                    self.sites[index].estimate = stored._replace(cuts=tuple(stored.cuts))
+            case "terms":
+                self.terms = Terms(**event["terms"])
+                for site, price in zip(self.sites, event["prices"], strict=True):
+                    site.price = price
+            case "cold":
+                site = self.sites[event["point"]]
+                self._reopen(site, anew=True)
+                site.parent, site.origin, site.owed = None, None, event["owed"]
             case "bounds":
                 self._widen(Box.parse(event["bounds"]))
             case "simulation":
@@ -134,6 +171,14 @@ class Ledger:
     def points(self) -> Floats:
         units = [site.unit for site in self.sites]
         return np.array(units).reshape(len(units), self.box.dimension)
+
+    def origin(self, unit: Floats, parent: int | None) -> Origin | None:
+        """Of a stream that would now start at `unit`."""
+        if parent is None:
+            return None
+        site = self.sites[parent]
+        blocks = next(run.blocks for run in reversed(site.runs) if run.blocks.count)
+        return Origin(float(np.linalg.norm(unit - site.unit)), blocks.moments(len(blocks) // 2))
 
     def pool(self) -> Pool:
         estimates = [None if site.failed else site.estimate for site in self.sites]
@@ -163,7 +208,11 @@ class Ledger:
         x = np.array(event["x"], dtype=float)
         x.flags.writeable = False  # Every result shares it.
         if event["kind"] == "identify":
-            self.sites.append(Site(x, np.array(event["unit"], dtype=float), event["adopted"]))
+            site = Site(x, np.array(event["unit"], dtype=float), event["adopted"])
+            site.price, site.verifies = event.get("price", 1.0), event.get("verifies")
+            site.parent = event.get("parent")
+            site.origin = self.origin(site.unit, site.parent)
+            self.sites.append(site)
         if event["kind"] != "refine":
             site = self.sites[event["point"]]
             site.step, site.owed = len(self.history), event["owed"]
@@ -177,7 +226,11 @@ class Ledger:
         site.outdated &= event["starts"] == site.starts
         if site.runs and event["status"] == "ended" and event["error"] is None:
             site.runs[-1].has_ended = True
+        site.paid += 0 if event["free"] else count
         site.seconds += event["seconds"]
+        site.setup_seconds += event.get("setup_seconds", 0.0)
+        site.folder = event.get("folder", site.folder)
+        site.is_outside = event.get("outside", False)
         site.status, site.error, site.saved = event["status"], event["error"], event["saved"]
         site.starts, site.owed, site.adopted = event["starts"], event["owed"], event["adopted"]
         step = self.history[site.step]

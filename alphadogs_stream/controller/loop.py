@@ -11,7 +11,7 @@ from anyio.abc import TaskGroup
 from alphadogs_stream.controller.engine import Engine
 from alphadogs_stream.controller.outcome import result_of
 from alphadogs_stream.controller.settings import Settings
-from alphadogs_stream.controller.watching import Status, Watcher
+from alphadogs_stream.controller.watching import Spending, Status, Watcher
 from alphadogs_stream.result import Ending, Reason, Result
 from alphadogs_stream.streams.fleet import Fleet, NowhereToRun
 from alphadogs_stream.streams.owner import Delivery, Order, alone
@@ -31,7 +31,7 @@ class Controller:
             Reason.MAX_SECONDS,
             f"Used max_seconds={settings.goal.max_seconds}. More time goes further.",
         )
-        self._started, self._spent_before, self._capacity = 0.0, 0, 1
+        self._started, self._before, self._capacity = 0.0, Spending(0, 0.0, 0.0), 1
         self._outcome: Result | BaseException | None = None
 
     def interrupt(self, message: str) -> None:
@@ -71,7 +71,7 @@ class Controller:
     async def _conduct(self, fleet: Fleet) -> Result:
         engine = await self._thread.run(lambda: Engine(self._settings))
         try:
-            self._spent_before = engine.ledger.spent
+            self._before = Spending(engine.ledger.spent, engine.ledger.cost, 0.0)
             with self._limit:
                 await fleet.start()
                 await self._drive(engine, fleet)
@@ -112,12 +112,16 @@ class Controller:
             await self._receive(engine, fleet)
 
     async def _dispatch(self, engine: Engine, fleet: Fleet, order: Order) -> None:
+        parent = None if fleet.is_live(order.index) else engine.parent_to_close(order.index)
+        if parent is not None and fleet.is_live(parent):
+            await fleet.close(parent)
+        try:
+            await fleet.make_room(order.index)
+        except NowhereToRun as reason:
+            engine.stop(Ending(Reason.OUTAGE, str(reason)))
+            return
         if not fleet.is_live(order.index):
-            try:
-                await fleet.make_room()
-            except NowhereToRun as reason:
-                engine.stop(Ending(Reason.OUTAGE, str(reason)))
-                return
+            engine.may_park |= fleet.is_short_of_memory
             launch, past = await self._thread.run(lambda: engine.intake.launch(order.index))
             fleet.open(order.index, launch, past)
         fleet.order(order)
@@ -148,9 +152,9 @@ class Controller:
         if self._watcher and (at_once or self._watcher.is_due()):
             ledger, seconds = engine.ledger, anyio.current_time() - self._started
             result = await self._thread.run(lambda: result_of(ledger, ledger.pool()))
-            limits = self._settings.goal.max_samples, self._settings.goal.max_seconds
+            now = Spending(ledger.spent, ledger.cost, seconds)
             self._watcher.show(
-                Status(result, list(fleet.busy), ledger.spent, self._spent_before, seconds, *limits)
+                Status(result, list(fleet.busy), now, self._before, self._settings.goal)
             )
 
     async def _announce(self, engine: Engine) -> None:
@@ -168,6 +172,7 @@ class Controller:
 
 
 def _fleet(tasks: TaskGroup, settings: Settings) -> Fleet:
+    assert settings.streams is not None
     common = (tasks, settings.streams, settings.workers, settings.max_live)
     if settings.cluster is None:
         return Fleet(*common)

@@ -25,7 +25,16 @@ class OutageWatch:
             self._undo, self._had_run = [], 0
 
     def saw_failure(self, pull: Event, *, owed: int, had_run: bool) -> None:
-        self._undo.append({**pull, "status": "ok", "error": None, "owed": owed, "seconds": 0.0})
+        self._undo.append(
+            {
+                **pull,
+                "status": "ok",
+                "error": None,
+                "owed": owed,
+                "seconds": 0.0,
+                "setup_seconds": 0.0,
+            }
+        )
         self._had_run += had_run
         self.last_reason = pull["error"]
 

@@ -8,6 +8,7 @@ import numpy as np
 from alphadogs_stream.averaging.channels import summarize
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.averaging.selection import without_selection_bias
+from alphadogs_stream.controller import warm_starts
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.controller.remarks import remarks
 from alphadogs_stream.result import ChannelStats, Detail, Point, Reason, Result, Trace
@@ -29,26 +30,31 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
     else:
         x, (fun, sigma) = ledger.sites[best].x.copy(), answer(pool, best)
     ending = ledger.message or UNFINISHED
+    disagrees, checked = False, list[str]()
+    if ledger.terms.verify and best is not None and ledger.message:
+        disagrees, *checked = warm_starts.verdict(ledger, pool, best, 1.0)
     return Result(
         x=x,
         params=ledger.box.params(x),
         fun=fun,
         sigma=sigma,
-        success=best is not None and _is_usable(ledger, pool, best),
-        message=" ".join([ending, *remarks(ledger, points, best)]),
+        success=best is not None and _is_usable(ledger, pool, best) and not disagrees,
+        message=" ".join([ending, *checked, *remarks(ledger, points, best)]),
         n_samples=ledger.n_samples,
         points=points,
         history=list(ledger.history),
         stats={} if best is None else points[best].stats,
         reason=ledger.reason if ledger.message else Reason.RUNNING,
         interval=_interval(ledger),
+        cost=float(ledger.cost),
         _detail=Detail(
             ledger.box.pairs(),
             best,
             list(ledger.course),
             _trace(ledger, best),
             ending,
-            tuple(ledger.remarks.values()),
+            (*(checked if disagrees else ()), *ledger.remarks.values()),
+            ledger.terms.cost_unit,
         ),
     )
 
@@ -92,6 +98,9 @@ def _point(ledger: Ledger, pool: Pool, index: int) -> Point:
         flag=flag,
         n_restarts=max(site.starts - site.void - 1, 0),
         stats=_stats(ledger, site, float(pool.sigma[index])) if measured else {},
+        params=ledger.box.params(site.x),
+        cost=float(ledger.cost_of(site)),
+        parent=site.parent,
     )
 
 

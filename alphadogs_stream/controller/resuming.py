@@ -1,10 +1,22 @@
 """What a call finds changed since the last one on its checkpoint, and which points it reopens."""
 
-from alphadogs_stream.controller.ledger import Site
+from alphadogs_stream.controller.ledger import Site, Terms
 from alphadogs_stream.controller.recorder import Recorder
+from alphadogs_stream.controller.settings import Settings, price_at
 from alphadogs_stream.text import Notice
 
 _MOST_NAMED = 6
+
+
+def note_terms(recorder: Recorder, settings: Settings) -> None:
+    """All that was spent is counted anew, in this call's units."""
+    ledger, cost = recorder.ledger, settings.cost
+    terms = Terms(settings.cost_unit, settings.warm_start == "verify")
+    prices = [
+        price_at(cost, ledger.box, site.x) if callable(cost) else 1.0 for site in ledger.sites
+    ]
+    if terms != ledger.terms or prices != [site.price for site in ledger.sites]:
+        recorder.record({"type": "terms", "terms": terms._asdict(), "prices": prices})
 
 
 def note_simulation(recorder: Recorder, digests: dict[str, str]) -> None:
@@ -24,7 +36,7 @@ def note_simulation(recorder: Recorder, digests: dict[str, str]) -> None:
 
 def is_worth_another_try(site: Site, *, retry: bool) -> bool:
     """One that ended too early is tried again unasked once the simulation has been changed."""
-    if site.adopted or site.status == "ok":
+    if site.adopted or site.status == "ok" or site.verifies is not None:
         return False
     if site.error is not None:
         return retry

@@ -1,11 +1,12 @@
 """The arguments of `optimize`, checked before any simulation starts."""
 
 import inspect
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from alphadogs_stream.methods.delta_dogs import DeltaDOGSSearch
 from alphadogs_stream.methods.evidence import Search
 from alphadogs_stream.methods.goal import Goal, Target
 from alphadogs_stream.methods.smf import SMFSearch
+from alphadogs_stream.result import CostUnit
 from alphadogs_stream.solvers.adoption import as_stream
 from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.solvers.launcher import Launcher
@@ -57,7 +59,7 @@ class Adoption(NamedTuple):
 class Settings:
     """None stands for "auto" in `transient` and `sigma`."""
 
-    streams: Callable[..., Any]
+    streams: Callable[..., Any] | None  # None where the caller holds them
     takes_rng: bool
     box: Box
     objective: Callable[[Any], float] | None
@@ -67,6 +69,8 @@ class Settings:
     transient: int | None
     sigma: float | None
     method: Method | None
+    cost: Callable[[dict[str, Any]], float] | Literal["seconds"] | None
+    warm_start: bool | Literal["verify"]
     workers: int | None  # None for one, or for all the threads of a cluster
     max_live: int | None
     stall_seconds: float | None
@@ -79,6 +83,10 @@ class Settings:
     @property
     def given_points(self) -> list[Floats]:
         return [*(adoption.x for adoption in self.adopt), *self.x0]
+
+    @property
+    def cost_unit(self) -> CostUnit:
+        return "samples" if self.cost is None else "given" if callable(self.cost) else "seconds"
 
     @property
     def starts_processes(self) -> bool:
@@ -117,6 +125,7 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
     stall_seconds = optional("stall_seconds", positive_number)
     checkpoint = optional("checkpoint", as_folder)
     adopt = optional("adopt", lambda _, pairs: _adoptions(pairs, box, streams)) or []
+    warm_start = _warm_start(options.get("warm_start"), streams)
     if isinstance(streams, ExternalSolver):
         streams = Launcher(streams, box, checkpoint, stall_seconds)
     tol, target = optional("tol", positive_number), optional("target", finite_number)
@@ -129,6 +138,7 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         adopt=adopt,
         goal=Goal(
             max_samples=optional("max_samples", whole_number),
+            max_cost=optional("max_cost", positive_number),
             max_seconds=optional("max_seconds", positive_number),
             tol=tol,
             target=None if target is None else Target(target, tol),
@@ -136,6 +146,8 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         transient=told_transient(options.get("transient", "auto")),
         sigma=None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True),
         method=optional("method", _method),
+        cost=optional("cost", _cost),
+        warm_start=warm_start,
         workers=None if workers is DEFAULT_WORKERS else whole_number("workers", workers),
         max_live=optional("max_live", whole_number),
         stall_seconds=stall_seconds,
@@ -200,6 +212,29 @@ def _objective(name: str, value: Any) -> Callable[[Any], float]:
     return _function(name, value)
 
 
+def _cost(name: str, value: Any) -> Callable[[dict[str, Any]], float] | Literal["seconds"]:
+    if isinstance(value, str) and value == "seconds":
+        return "seconds"
+    if not callable(value):
+        kind = ValueError if isinstance(value, str) else TypeError
+        raise kind(f'{name} must be a function of the parameters or "seconds", not {value!r:.80}')
+    return _function(name, value)
+
+
+def _warm_start(value: Any, streams: Any) -> bool | Literal["verify"]:
+    can = bool(streams._recipe.warm_setup) if isinstance(streams, ExternalSolver) else None
+    if value is None:
+        return bool(can)
+    if not isinstance(value, bool | np.bool_) and not (
+        isinstance(value, str) and value == "verify"
+    ):
+        kind = ValueError if isinstance(value, str) else TypeError
+        raise kind(f'warm_start must be true, false or "verify", not {value!r:.80}')
+    if value and can is False:
+        raise ValueError("warm_start needs warm_setup: commands that copy from {{parent}}")
+    return "verify" if isinstance(value, str) else bool(value)
+
+
 def _method(name: str, value: Any) -> Method:
     if not isinstance(value, Method):
         raise TypeError(f"{name} must be None or a method such as AlphaDOGS(), not {value!r}")
@@ -218,8 +253,23 @@ def _check_budget(settings: Settings, search: Search) -> None:
     least = search.least_budget + search.first_count * (settings.transient or 0)
     if not search.length and (settings.sigma is None or settings.transient is None):
         least += vetting.PILOT // 2
-    if settings.goal.max_samples is not None and settings.goal.max_samples < least:
-        raise ValueError(
-            f"max_samples={settings.goal.max_samples} is too small a budget: a first look at the "
-            f"{search.first_count} starting points, transients included, takes at least {least}"
-        )
+    goal, box, price = settings.goal, settings.box, 1.0
+    if callable(settings.cost):
+        price = price_at(settings.cost, box, box.to_user(np.full(box.dimension, 0.5)))
+    for name, limit, needed in (
+        ("max_samples", goal.max_samples, least),
+        ("max_cost", goal.max_cost, 0 if settings.cost == "seconds" else least * price),
+    ):
+        if limit is not None and limit < needed:
+            raise ValueError(
+                f"{name}={limit:.10g} is too small a budget: a first look at the "
+                f"{search.first_count} starting points, transients included, takes at least "
+                f"{needed:.10g}"
+            )
+
+
+def price_at(cost: Callable[[dict[str, Any]], float], box: Box, x: Floats) -> float:
+    price = cost(box.params(x))
+    if isinstance(price, float) and 0 < price < math.inf:
+        return price
+    return positive_number(f"the cost of a sample at {box.describe(x)}", price)

@@ -50,7 +50,11 @@ def judge(search: Search, evidence: Evidence, pool: Pool) -> Verdict:
         return Verdict(_at_fixed_length(goal, search, pool, best) if full else None)
     if not evidence.settled[best]:
         return Verdict()
-    if pool.steady[best] and (ending := _at_rest(goal, search, pool, best)):
+    if (
+        pool.steady[best]
+        and evidence.ended[best]
+        and (ending := _at_rest(goal, search, pool, best))
+    ):
         return Verdict(ending)
     tol, target = goal.tol, goal.target
     unbounded = not goal.is_bounded

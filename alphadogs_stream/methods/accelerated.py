@@ -69,7 +69,7 @@ class AcceleratedSearch:
     def ask(self) -> Request | None:
         return (
             vetting.pilot(self._evidence)
-            or self._survey()
+            or self._no_dearer(self._survey())
             or self._settle()
             or self._close()
             or self._dogs_step()
@@ -77,6 +77,10 @@ class AcceleratedSearch:
             or self._evolve()
             or self._refine()
         )
+
+    def _no_dearer(self, request: Request | None) -> Request | None:
+        """A look that is long enough gains little from being longer where samples are cheap."""
+        return request and sizes.at_its_price(self._evidence, request, may_grow=False)
 
     def _survey(self) -> Request | None:
         """The user's points, the centre, and short looks all over the box."""
@@ -104,8 +108,8 @@ class AcceleratedSearch:
         evidence, state = self._evidence, self._state
         if self.candidate() is None or evidence.budget is None or not sizes.is_closing(evidence):
             return None
-        if state.closed_for != evidence.budget:
-            state.closed_for = evidence.budget
+        if state.closed_for != evidence.goal.budget_key:
+            state.closed_for = evidence.goal.budget_key
             self._active.refit(afresh=True)
             return self._active.visit(sizes.closing(evidence))
         return self._active.more(sizes.pull(evidence))
@@ -113,13 +117,14 @@ class AcceleratedSearch:
     def _dogs_step(self) -> Request | None:
         """α-DOGS sees only the points on its grids, so that the model's cannot hold it up."""
         evidence, state = self._evidence, self._state
-        if self._dogs is None or state.dogs_spent >= _DOGS_SHARE * evidence.spent:
+        start = evidence.transient + evidence.cycles  # A short run cannot afford it in advance.
+        if self._dogs is None or state.dogs_spent + start >= _DOGS_SHARE * evidence.spent:
             return None
         on_grid = grid.quantize(evidence.points, grid.FINEST_LEVEL) == evidence.points
         own = np.flatnonzero(on_grid.all(axis=1))
         unit = max(evidence.unit, sizes.look(evidence) // 3)
         self._dogs.tell(replace(evidence.take(own), unit=unit))
-        if (request := self._dogs.step()) is None:
+        if (request := self._no_dearer(self._dogs.step())) is None:
             return None
         state.dogs_spent += sizes.cost(evidence, request)
         return request if request.index is None else replace(request, index=int(own[request.index]))
@@ -134,7 +139,7 @@ class AcceleratedSearch:
         if self._active.is_on_target():
             return None
         posterior, place = self._whole.posterior, np.array(minimizer)
-        request = explore(posterior, place) or doubt(posterior, place, 0.0)
+        request = self._no_dearer(explore(posterior, place) or doubt(posterior, place, 0.0))
         state.explore_in = 2 if request else 6
         state.explored += sizes.cost(evidence, request) if request else 0
         return request

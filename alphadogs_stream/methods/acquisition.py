@@ -58,9 +58,14 @@ class Acquisition:
     def best_pull(self, looks: list[int], more: int) -> Request | None:
         """`looks` are the lengths to choose from for a new stream, and `more` is for an old one."""
         evidence, rows = self._posterior.evidence, self._posterior.rows
-        old = np.where(evidence.available[rows], self._value_of_more(more) / more, 0.0)
-        lengths = np.array(looks)[:, None]
-        costs = _THRIFT * (lengths + evidence.transient + sizes.surcharge(evidence))
+        prices = evidence.costs.per_sample(evidence.points[rows])
+        lengths = sizes.priced(evidence, more, prices)
+        old = np.where(
+            evidence.available[rows], self._value_of_more(lengths) / (lengths * prices), 0
+        )
+        prices = evidence.costs.per_sample(self.places)
+        lengths = sizes.priced(evidence, np.array(looks, dtype=int)[:, None], prices)
+        costs = _THRIFT * (lengths * prices + sizes.opening(evidence, self.places, prices))
         new = self.value_of_looks(lengths) / costs
         new *= self._posterior.safety(self.places) ** 4
         new[:, cdist(self.places, evidence.points, "chebyshev").min(axis=1) < 1e-6] = 0.0
@@ -78,7 +83,7 @@ class Acquisition:
         weights: Floats = margins / np.maximum(variances, 1e-14)
         return weights
 
-    def _value_of_more(self, more: int) -> Floats:
+    def _value_of_more(self, more: Ints) -> Floats:
         """More samples shrink a point's error, and leave its nugget."""
         kept = self._posterior.evidence.kept[self._posterior.rows]
         value, count = np.zeros(len(kept)), len(kept)

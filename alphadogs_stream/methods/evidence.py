@@ -8,6 +8,7 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints, Mask
 from alphadogs_stream.averaging.parts import Parts
+from alphadogs_stream.methods.costs import Costs
 from alphadogs_stream.methods.goal import Goal
 
 Kind = Literal["identify", "supplement", "refine"]
@@ -15,7 +16,10 @@ Kind = Literal["identify", "supplement", "refine"]
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """All points so far, one row or entry each. Lengths are in samples."""
+    """All points so far, one row or entry each. Lengths are in samples.
+
+    The budget, and all that is taken of it, counts samples at a typical price.
+    """
 
     points: Floats  # in the unit box
     value: Floats  # NaN where a point failed or has no samples yet
@@ -23,6 +27,7 @@ class Evidence:
     doubt: Floats  # how far an unsettled value may still move
     kept: Ints
     pulled: Ints  # transient included
+    effort: Floats  # what those have cost
     coming: Ints  # to be kept, of the pulls in flight
     failed: Mask
     ended: Mask
@@ -30,7 +35,9 @@ class Evidence:
     settled: Mask  # has a value and an error bar that can be reported
     available: Mask  # can be pulled from now
     unit: int  # the shortest average that says something new
-    transient: int  # what a new stream is expected to discard
+    cycles: int  # the shortest that can take out the cycles of a periodic stream; or 0
+    transient: int  # what a new stream among the others is expected to discard
+    costs: Costs
     told: bool  # the user gave the noise level and the transient
     calibrated: bool  # both are told, or have been seen well
     budget: int | None

@@ -29,6 +29,8 @@ def begin(evidence: Evidence) -> Population | None:
     """None if the budget does not afford the least population."""
     n, cost = evidence.dimension, _length(evidence) + evidence.transient
     least = 4 + int(3 * math.log(n))
+    if evidence.costs.prices:
+        cost = round(cost * evidence.costs.prices(evidence.points[evidence.ranking()[:1]])[0]) + 1
     if evidence.starts_processes or (evidence.budget is None and cost > 2):
         return None
     affordable = min(_SHARE * evidence.room / cost, MOST_POINTS) / (_GENERATIONS * n)

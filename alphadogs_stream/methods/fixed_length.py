@@ -68,7 +68,8 @@ class FixedLengthSearch(ABC):
             request = supplement(evidence, index, cost)
         else:
             return None
-        return request if cost <= evidence.room else None
+        price = evidence.costs.per_sample(point[None])[0]
+        return request if cost * price <= evidence.room else None
 
     def _refine(self, point: Floats) -> Request | None:
         """Only once all values are in, as any of them may make it needless."""

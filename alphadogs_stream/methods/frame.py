@@ -54,4 +54,8 @@ class Frame:
         seen = np.zeros(len(inside), dtype=bool)
         seen[order[inside[order]][:MOST_ROWS]] = True
         shown = evidence.only(seen | (inside & ~evidence.measured))
-        return replace(shown, points=self.encode(evidence.points))
+        return replace(
+            shown,
+            points=self.encode(evidence.points),
+            costs=evidence.costs.seen_through(self.decode),
+        )

@@ -46,13 +46,19 @@ class Target(NamedTuple):
 
 class Goal(NamedTuple):
     max_samples: int | None = None
+    max_cost: float | None = None
     max_seconds: float | None = None
     tol: float | None = None
     target: Target | None = None
 
     @property
     def is_bounded(self) -> bool:
-        return self.max_samples is not None or self.max_seconds is not None
+        return (self.max_samples, self.max_cost, self.max_seconds) != (None, None, None)
+
+    @property
+    def budget_key(self) -> float:
+        """It changes whenever the budget is raised."""
+        return (self.max_samples or 0) + (self.max_cost or 0)
 
     @property
     def has_no_limit(self) -> bool:

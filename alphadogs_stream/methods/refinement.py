@@ -133,7 +133,8 @@ class Refinement:
             return None
         places = np.array([evidence.points[best], minimizer])
         old, new = self._costs_to_show(places, np.array([evidence.kept[best], 0]))
-        if new + evidence.transient + sizes.surcharge(evidence) < old:
+        prices = evidence.costs.per_sample(places)
+        if new * prices[1] + sizes.opening(evidence, places, prices)[1] < old * prices[0]:
             return self._look_at(minimizer, pull)
         if old < math.inf:
             return self.more(pull)
@@ -165,12 +166,13 @@ class Refinement:
         point = self._frame.decode(place) if self._frame else place
         if (index := grid.find(self._all.points, point)) is not None:
             return self._more_of(index, samples)
-        return Request("identify", point, samples=samples) if self._can_grow else None
+        request = Request("identify", point, samples=samples)
+        return sizes.at_its_price(self._all, request) if self._can_grow else None
 
     def _more_of(self, index: int | None, samples: int) -> Request | None:
         if index is None or not self._all.available[index] or self._all.sigma[index] == 0:
             return None
-        return supplement(self._all, index, samples)
+        return sizes.at_its_price(self._all, supplement(self._all, index, samples))
 
     def _minimizer(self, evaluations: int) -> Floats:
         """Where the posterior expects the lowest value, with a stream or without."""

@@ -1,9 +1,11 @@
-"""How much the default method asks for at a time, in kept samples."""
+"""How much the default method asks for at a time, in kept samples at a typical price."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.methods.evidence import Evidence, Request
 
 # A budget is spent in about this many pulls. Without one, a pull is this share of all so far.
@@ -19,12 +21,27 @@ _PROCESS = 1 / 8
 def pull(evidence: Evidence) -> int:
     wanted = _GROWTH * evidence.spent
     if evidence.budget is not None:  # It may be far more than another stop rule lets us spend.
-        wanted = min(evidence.budget / _PULLS, max(16 * evidence.unit, 2 * wanted))
+        least = 0 if evidence.goal.is_aimed else 16 * evidence.unit
+        wanted = min(evidence.budget / _PULLS, max(least, 2 * wanted))
     return max(2 * evidence.unit, shortest(evidence), round(wanted / _haste(evidence)))
 
 
 def shortest(evidence: Evidence) -> int:
-    return max(evidence.unit, 1 if evidence.told else 3)
+    return max(evidence.unit, evidence.cycles, 1 if evidence.told else 3)
+
+
+def priced(evidence: Evidence, samples: int | Ints, prices: Floats) -> Ints:
+    """As many samples as cost the same at these prices, or as few as say anything."""
+    least = np.minimum(shortest(evidence), samples)
+    lengths: Ints = np.maximum(np.rint(samples / prices), least).astype(np.int64)
+    return lengths
+
+
+def at_its_price(evidence: Evidence, request: Request, *, may_grow: bool = True) -> Request:
+    if evidence.costs.prices is None or not request.samples:
+        return request
+    prices = evidence.costs.per_sample(request.point[None]).clip(0 if may_grow else 1)
+    return replace(request, samples=int(priced(evidence, request.samples, prices)[0]))
 
 
 def look(evidence: Evidence) -> int:
@@ -51,7 +68,7 @@ def looks(evidence: Evidence) -> list[int]:
 
 def _settling(evidence: Evidence) -> int:
     """A trace of each start is left in its average, and over many short streams that adds up."""
-    return 8 * (evidence.unit - 1)
+    return 0 if evidence.cycles else 8 * (evidence.unit - 1)
 
 
 def _process(evidence: Evidence) -> int:
@@ -59,24 +76,34 @@ def _process(evidence: Evidence) -> int:
     return int(_PROCESS * evidence.spent / evidence.dimension) if evidence.starts_processes else 0
 
 
-def surcharge(evidence: Evidence) -> int:
-    """What a new stream is charged on top of its transient."""
-    return _settling(evidence) + _process(evidence)
+def opening(evidence: Evidence, places: Floats, prices: Floats) -> Floats:
+    """What a new stream is charged before its first sample that is kept."""
+    samples = evidence.costs.transients(places) + _settling(evidence)
+    return prices * samples + evidence.costs.setup + _process(evidence)
 
 
 def cost(evidence: Evidence, request: Request) -> int:
     """What a step takes of a share of the budget."""
-    start = evidence.transient + _process(evidence)
-    return request.samples + start * (request.kind == "identify")
+    costs, place, is_new = evidence.costs, request.point[None], request.kind == "identify"
+    samples = request.samples + is_new * int(costs.transients(place)[0])
+    return round(
+        samples * float(costs.per_sample(place)[0]) + is_new * (costs.setup + _process(evidence))
+    )
 
 
 def survey(evidence: Evidence) -> int:
     """The number of first looks. With a target any good place will do, and processes are dear."""
-    is_brief = evidence.goal.is_aimed or (evidence.starts_processes and evidence.goal.tol is None)
-    count = (2 + 3 * evidence.dimension) * (1 if is_brief else 4)
+    count = 4 * (2 + 3 * evidence.dimension)
+    if evidence.goal.is_aimed and (evidence.starts_processes or evidence.transient):
+        count = 0
+    elif evidence.goal.is_aimed or (evidence.starts_processes and evidence.goal.tol is None):
+        count //= 4
     if evidence.budget is None:
         return count
-    return min(count, int(_SURVEY * evidence.budget / (look(evidence) + evidence.transient)))
+    each = look(evidence) + evidence.transient + evidence.costs.setup
+    if evidence.costs.prices and len(evidence.points) > 1:
+        each = max(each, evidence.effort[1:count].mean() if count > 1 else 0.0)
+    return min(count, int(_SURVEY * evidence.budget / each))
 
 
 def cover(evidence: Evidence) -> int:
@@ -100,7 +127,8 @@ def closing(evidence: Evidence) -> int:
 def is_closing(evidence: Evidence) -> bool:
     """Whether the answer's stream has to start now, to end with those of the other workers."""
     budget = evidence.budget or math.inf
-    needed = evidence.workers * (_reserve(evidence) + evidence.transient) + pull(evidence) / 2
+    start = evidence.transient + evidence.costs.setup
+    needed = evidence.workers * (_reserve(evidence) + start) + pull(evidence) / 2
     return evidence.room <= min(needed, budget / 3)
 
 

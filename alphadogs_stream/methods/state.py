@@ -40,7 +40,7 @@ class State:
     population: Population | None = None
     drawn: int = 0  # points of the Sobol sequence
     visited_at: int = 0
-    closed_for: int = 0  # the budget
+    closed_for: float = 0  # the budget
     dogs_spent: int = 0
     explored: int = 0
     explore_in: int = 0  # steps

@@ -18,6 +18,8 @@ def pilot(evidence: Evidence) -> Request | None:
     if evidence.told or not len(sound) or not evidence.available[sound[0]]:
         return None
     index, budget = int(sound[0]), evidence.budget
+    if budget is not None:
+        budget = int(budget / evidence.costs.per_sample(evidence.points[[index]])[0])
     pulled, kept = int(evidence.pulled[index]), int(evidence.kept[index])
     # A slow transient is invisible in a short look, so a large budget buys a longer one.
     wanted = min(max(PILOT, (budget or 0) // 100), 32 * PILOT)
@@ -36,7 +38,8 @@ def close(evidence: Evidence, candidate: int | None) -> Request | None:
         return None
     if not evidence.available[candidate] or evidence.sigma[candidate] == 0:
         return None
-    return supplement(evidence, candidate, max(evidence.unit, int(_CLOSING * budget / 6)))
+    price = evidence.costs.per_sample(evidence.points[[candidate]])[0]
+    return supplement(evidence, candidate, max(evidence.unit, int(_CLOSING * budget / 6 / price)))
 
 
 def overdrawn(evidence: Evidence) -> Mask:
@@ -44,11 +47,11 @@ def overdrawn(evidence: Evidence) -> Mask:
     unsettled = evidence.measured & ~evidence.settled & (evidence.pulled > 4 * evidence.transient)
     longest: Mask = unsettled & (2 * evidence.pulled >= evidence.pulled[unsettled].max(initial=0))
     share = 1 / 3 if evidence.settled.any() else 2 / 3
-    if evidence.pulled[longest].sum() <= share * evidence.spent:
+    if evidence.effort[longest].sum() <= share * evidence.spent:
         return longest & False
     # Where many drift, the effort is best spent on one.
     leader = int(np.where(longest, evidence.pulled, 0).argmax())
-    longest[leader] = evidence.pulled[leader] > share * evidence.spent
+    longest[leader] = evidence.effort[leader] > share * evidence.spent
     return longest
 
 

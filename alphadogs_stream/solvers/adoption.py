@@ -27,7 +27,8 @@ def as_stream(given: Any, solver: ExternalSolver | None, name: str) -> Any:
             return _Finished(load_npy(paths[0]), name)
         if solver is None:
             return Followed(paths, Wanted(), NO_VALUE)
-        return Followed(paths, solver._recipe.wanted, solver._recipe.largest)
+        recipe = solver._recipe
+        return Followed(paths, recipe.wanted, recipe.largest, recipe.case_of(paths[0]))
     if isinstance(given, np.ndarray | list | Mapping) or is_pandas(given):
         return _Finished(given, name)
     raise TypeError(f"{name} must hold a stream, a path or an array of samples, not {given!r:.80}")

@@ -13,7 +13,7 @@ import anyio
 
 from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.sources import Source
-from alphadogs_stream.solvers import logs, machine
+from alphadogs_stream.solvers import logs, machine, restart_points
 from alphadogs_stream.solvers.placeholders import Values, fill
 from alphadogs_stream.solvers.processes import Program, wait_until_vacant
 from alphadogs_stream.solvers.recipe import Recipe, Words
@@ -38,6 +38,7 @@ class Plan:
     stall_seconds: float
     defaults: dict[str, str] = field(default_factory=dict)  # for the environment
     has_worked: bool = False  # Some solver of the study has written rows.
+    is_warm: bool = False  # Any point may become a parent.
 
 
 class Case:
@@ -47,7 +48,7 @@ class Case:
         self._logs: dict[Path, int] = {}  # where the latest program's part of each begins
         self.extract_failure = ""  # of the latest try
 
-    async def create(self) -> None:
+    async def create(self, parent: str | None = None) -> None:
         """Make the folder and run the set-up. A folder that exists is never written over."""
         self._plan.root.mkdir(parents=True, exist_ok=True)
         name = self.folder.name
@@ -60,16 +61,31 @@ class Case:
         try:
             if template := self._plan.template:
                 await in_thread(lambda: template.copy_to(self.folder, self._values))
-            for number, command in enumerate(self._recipe.setup, 1):
-                log = self.folder / f"setup.{number}.log"
-                self._note_logs(log)
-                program = await self._run("the set-up", command, (log, log))
-                if program.status or machine.disk_is_full(self.folder):
-                    raise self.failure(f"the set-up failed: {program.describe_end()}", program)
+            await self._set_up("setup", "the set-up", self._recipe.setup)
+            if parent is not None:
+                await self._warm_up(self._plan.root / parent)
         except (OSError, MachineFault) as error:
             if fault_of(error):  # The next try takes its place.
                 shutil.rmtree(self.folder, ignore_errors=True)
             raise
+
+    async def _set_up(self, name: str, what: str, commands: Sequence[Words]) -> None:
+        for number, command in enumerate(commands, 1):
+            log = self.folder / f"{name}.{number}.log"
+            self._note_logs(log)
+            program = await self._run(what, command, (log, log))
+            if program.status or machine.disk_is_full(self.folder):
+                raise self.failure(f"{what} failed: {program.describe_end()}", program)
+
+    async def _warm_up(self, parent: Path) -> None:
+        if not parent.is_dir():
+            raise SolverError(f"the parent's folder {parent} is gone")
+        self._values = {**self._values, "parent": str(parent.absolute())}
+        is_ours = parent.parent == self._plan.root
+        before = set() if is_ours else await restart_points.at_rest(parent)
+        await self._set_up("warm_setup", "the warm set-up", self._recipe.warm_setup)
+        if not is_ours and restart_points.files(parent).keys() != before:
+            raise SolverError(f"the solver in {parent} wrote new files while they were read")
 
     async def reenter(self, name: str) -> bool:
         """Take up an earlier folder, and say whether it is still there."""
@@ -126,6 +142,14 @@ class Case:
 
     def fill(self, words: Sequence[str], steps: int | None = None) -> list[str]:
         return [fill(word, {**self._values, "steps": steps or 0}) for word in words]
+
+    def written(self) -> restart_points.Files:
+        """The files that a restart point may be among."""
+        real = self.folder.resolve()  # as the system names open files
+        known = [*(each.path for each in self.sources()), *self._logs]
+        outputs = [real / path.relative_to(self.folder) for path in known]
+        found = restart_points.files(real).items()
+        return {path: mark for path, mark in found if not any(map(path.is_relative_to, outputs))}
 
     def trim_logs(self) -> None:
         for log in list(self._logs)[self._recipe.prints_rows :]:  # Printed rows are data.

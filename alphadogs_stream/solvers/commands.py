@@ -24,8 +24,11 @@ def with_programs_found(given: Recipe) -> Recipe:
         restart = found(restart, True)
     command = found(given.command, bool(setup))
     extract = tuple(step._replace(command=found(step.command, True)) for step in given.extract)
+    warm_setup = tuple(
+        found(words, bool(setup) or i > 0) for i, words in enumerate(given.warm_setup)
+    )
     return dataclasses.replace(
-        given, setup=setup, command=command, restart=restart, extract=extract
+        given, setup=setup, warm_setup=warm_setup, command=command, restart=restart, extract=extract
     )
 
 

@@ -26,6 +26,7 @@ class ExternalSolver:
         *,
         template: _Text | None = None,
         setup: Sequence[Sequence[_Text]] = (),
+        warm_setup: Sequence[Sequence[_Text]] = (),
         raw: str | Sequence[str] = (),
         derived: Mapping[str, Callable[[Mapping[str, Any]], float | str]] | None = None,
         output: _Text | Sequence[_Text] | None = None,
@@ -55,4 +56,12 @@ class ExternalSolver:
         """
         names = [output] if isinstance(output, str | os.PathLike) else output
         paths = [self._recipe.base / name for name in names]
-        return Followed(paths, self._recipe.wanted, self._recipe.largest, True, pid, pause)
+        return Followed(
+            paths,
+            self._recipe.wanted,
+            self._recipe.largest,
+            self._recipe.case_of(paths[0]),
+            True,
+            pid,
+            pause,
+        )

@@ -30,6 +30,7 @@ class Followed:
         paths: list[Path],
         wanted: Wanted,
         largest: float,
+        case: Path | None = None,
         running: bool = False,
         pid: int | None = None,
         pause: bool = False,
@@ -51,7 +52,7 @@ class Followed:
         self._place, self._output = " or ".join(map(str, paths)), Outputs(sources, wanted, largest)
         self._family = Family(self._process, with_head=True) if pause and self._process else None
         self._guard: Supervised | None = None
-        self._caught_up = False
+        self._caught_up, self._case = False, None if case is None else str(case.absolute())
 
     async def pull(self, n: int) -> Rows | None:
         """First all rows that were there before, outside the budget; then `n` at a time."""
@@ -71,7 +72,7 @@ class Followed:
             await in_thread(lambda: output.read_all(final=not self._running))
             self._caught_up = True
             if output.available:
-                return rows.take(output, output.available, free=True)
+                return rows.take(output, output.available, self._case, free=True)
         started = grown = time.monotonic()
         while output.available < n:
             await anyio.lowlevel.checkpoint()
@@ -88,7 +89,7 @@ class Followed:
                 await anyio.sleep(0.02)
         if not output.rows_seen and not output.taken:
             raise ValueError(f"{self._place} has no rows of numbers")
-        return rows.take(output, n) if output.available else None
+        return rows.take(output, n, self._case) if output.available else None
 
     def snapshot(self) -> dict[str, Any]:
         return {"position": self._output.position()}

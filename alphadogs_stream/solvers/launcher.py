@@ -53,12 +53,16 @@ class Launcher:
         _check_all_are_used(
             _used(given, example) | (template.used if template else set()), sources, box
         )
+        words = sum(given.warm_setup, ())
+        if words and not any("parent" in names_in(w, {**example, "parent": ""}, "") for w in words):
+            raise ValueError("warm_setup does not use {{parent}}, the folder to start from")
         default = math.inf if given.segments else _STALL_SECONDS
         found = with_programs_found(given)
         self.plan = Plan(found, template, root, stall_seconds or default)
         self.fingerprint = _fingerprint(given, found, template)
 
-    def prepare(self, *, side_by_side: bool, has_worked: bool) -> None:
+    def prepare(self, *, side_by_side: bool, has_worked: bool, is_warm: bool) -> None:
+        self.plan.is_warm = is_warm
         self.plan.defaults = machine.UNPINNED if side_by_side else {}
         self.plan.has_worked = has_worked
 
@@ -109,7 +113,8 @@ def _derive(given: Recipe, values: _Read) -> dict[str, set[str]]:
 
 def _example(given: Recipe, box: Box) -> tuple[Values, dict[str, set[str]]]:
     """The values of all placeholders at some point, and what the derived ones are made from."""
-    if reserved := {"seed", "steps"} & {*box.names, *given.derived}:
+    taken = {"seed", "steps", *["parent"] * bool(given.warm_setup)}
+    if reserved := taken & {*box.names, *given.derived}:
         raise ValueError(
             f"a parameter cannot be named {reserved.pop()!r}: that placeholder is taken"
         )
@@ -135,6 +140,7 @@ def _used(given: Recipe, known: Values) -> set[str]:
         ("command", given.command, sized),
         ("restart", restart, sized),
         ("setup", sum(given.setup, ()), known),
+        ("warm_setup", sum(given.warm_setup, ()), {**known, "parent": "folder"}),
         ("extract", sum((step.command + (step.input or ()) for step in given.extract), ()), known),
         ("start", given.start, known),
         ("advance", given.advance, counted),

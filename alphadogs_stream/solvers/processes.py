@@ -68,6 +68,20 @@ class Family:
             with contextlib.suppress(psutil.Error):
                 process.kill()
 
+    def open_files(self) -> set[Path]:
+        """Those that are open for writing."""
+        found: set[Path] = set()
+        for process in self.members():
+            with contextlib.suppress(psutil.Error):
+                opened = process.open_files()
+                found |= {Path(each.path) for each in opened if getattr(each, "mode", "w") != "r"}
+        return found
+
+    def is_asleep(self) -> bool:
+        with contextlib.suppress(psutil.Error):
+            return all(process.status() == psutil.STATUS_SLEEPING for process in self.members())
+        return False
+
     def cpu_seconds(self) -> float:
         total = 0.0
         for process in self.members():

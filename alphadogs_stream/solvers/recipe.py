@@ -25,6 +25,7 @@ class Recipe:
     command: Words
     template: Path | None
     setup: tuple[Words, ...]
+    warm_setup: tuple[Words, ...]
     raw: Words
     derived: dict[str, Callable[[Mapping[str, Any]], float | str]]
     output: Words
@@ -49,6 +50,18 @@ class Recipe:
     def prints_rows(self) -> bool:
         return not (self.output or self.extract)
 
+    @property
+    def stops_whole(self) -> bool:
+        """Whether it writes a restart point when it is closed, and can go on from there."""
+        return bool(self.stop_signal) and self.restart is not False and not self.driven
+
+    def case_of(self, output: Path) -> Path:
+        """The folder in which a run of the user's own wrote this output."""
+        tops = {Path(name).parts[0] for name in self.output if Path(name).parts}
+        return next(
+            (each.parent for each in (output, *output.parents) if each.name in tops), output.parent
+        )
+
     def describe_output(self) -> str:
         if self.output:
             return " or ".join(map(repr, self.output))
@@ -64,9 +77,8 @@ def check(base: Path, given: Mapping[str, Any]) -> Recipe:
         base=base,
         command=_command("command", given["command"]),
         template=path("template"),
-        setup=tuple(
-            _command(f"setup[{i}]", each) for i, each in enumerate(_list("setup", given["setup"]))
-        ),
+        setup=_commands("setup", given["setup"]),
+        warm_setup=_commands("warm_setup", given["warm_setup"]),
         raw=_texts("raw", given["raw"]),
         derived=_derived(given["derived"]),
         output=() if given["output"] is None else _texts("output", given["output"]),
@@ -161,6 +173,10 @@ def _command(name: str, value: Any) -> Words:
     if not (words := _words(name, value)):
         raise ValueError(f"{name} is empty")
     return words
+
+
+def _commands(name: str, value: Any) -> tuple[Words, ...]:
+    return tuple(_command(f"{name}[{i}]", each) for i, each in enumerate(_list(name, value)))
 
 
 def _lines(name: str, value: Any) -> Words:

@@ -1,6 +1,7 @@
 """One point of an external solver, as a stream. The solver runs only while it is pulled from."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import anyio
@@ -11,6 +12,7 @@ from alphadogs_stream.readers.table import UnknownColumn
 from alphadogs_stream.solvers import machine, rows
 from alphadogs_stream.solvers.case import Case, Plan
 from alphadogs_stream.solvers.processes import Program
+from alphadogs_stream.solvers.restart_points import RestartWatch
 from alphadogs_stream.solvers.silence import Silence
 from alphadogs_stream.streams.faults import BadOutput, Fault, MachineFault
 from alphadogs_stream.streams.items import Paced, RestartFailed, Rows, StreamMistake
@@ -46,6 +48,11 @@ class SolverStream(Paced):
         self._new_starts: int | None = None  # in the output, before we restarted the solver
         self._extract_after = 0.0
         self._fault: MachineFault | None = None  # It waits until the rows before it are handed in.
+        self._parent: str | None = None
+        self._starting: float | None = None  # since when, until the first row has come
+        self._setup_seconds = 0.0
+        self._whole_at = -1  # the output's progress when the restart files were last seen whole
+        self._watch = RestartWatch(case.written)
 
     @property
     def began_again(self) -> bool:
@@ -63,9 +70,9 @@ class SolverStream(Paced):
             self._refuse_zeros(output)
             self._plan.has_worked = True
             # A segment's rows all go at once: they have been paid for, and may be overwritten.
-            return rows.take(
-                output, output.available if self.recipe.segments else n, *self._notices()
-            )
+            count, folder = output.available if self.recipe.segments else n, self.case.folder.name
+            setup, self._setup_seconds = self._setup_seconds, 0.0
+            return replace(rows.take(output, count, folder, *self._notices()), setup_seconds=setup)
         except UnknownColumn as error:
             raise StreamMistake(ValueError, f"cannot be read: {error}") from None
         except ValueError as error:
@@ -84,6 +91,9 @@ class SolverStream(Paced):
     def restore(self, state: dict[str, Any]) -> None:
         self._saved = state
 
+    def start_from(self, state: dict[str, Any]) -> None:
+        self._parent = state["folder"]
+
     async def aclose(self) -> None:
         program, self.program = self.program, None
         if program is None:
@@ -98,6 +108,8 @@ class SolverStream(Paced):
         if self._fault is None:
             try:
                 await (self._run_segment if self.recipe.segments else self._run_until)(output, n)
+                if self._plan.is_warm:
+                    await self._reach_a_restart_point(output)
             except MachineFault as fault:
                 self._fault = fault
         is_whole = output.is_timed or not self.recipe.segments
@@ -105,6 +117,30 @@ class SolverStream(Paced):
             output.available and is_whole and self._fault.fault is not Fault.DISK
         ):
             raise self._fault
+
+    async def _reach_a_restart_point(self, output: Outputs) -> None:
+        """Leave the solver paused where its restart files are whole, for others to start from."""
+        program = self.program
+        if program is None or program.status is not None or output.progress == self._whole_at:
+            return
+        if self.recipe.stops_whole and self.snapshot():  # It is closed when that is needed.
+            return
+        watch = Silence(self._plan.stall_seconds)
+
+        def rows() -> int:
+            while program.exchange() | self._read(output, watch):
+                pass
+            return output.progress
+
+        try:
+            if self.recipe.driven:
+                await self._watch.until_idle(program, rows, watch, lambda: not self._ordered)
+            else:
+                await self._watch.until_past_a_row(program, rows, watch)
+        finally:
+            if program.status is None:
+                program.family.pause()
+        self._whole_at = output.progress
 
     def _notices(self) -> list[Notice]:
         if not self.began_again:
@@ -121,8 +157,10 @@ class SolverStream(Paced):
             logger.warning("%s", self.case.explain(f"{what}. {_WHY_SILENT}"))
 
     async def _open(self) -> Outputs:
+        self._starting = anyio.current_time()
         if self._saved is None:
-            await self.case.create()
+            await self.case.create(self._parent)
+            self._setup_seconds = anyio.current_time() - self._starting
         elif self.recipe.restart is False or not await self.case.reenter(self._saved["folder"]):
             raise RestartFailed(f"{self.case.folder} is gone, or restart is turned off")
         output = self.output = self.case.open_output()
@@ -220,6 +258,8 @@ class SolverStream(Paced):
             self._ordered = max(0, self._ordered - max(output.available - available, 0))
         if output.available > available:
             self._unproven_restart = False
+            if self._starting is not None and not self.recipe.segments:
+                self._setup_seconds, self._starting = anyio.current_time() - self._starting, None
         # Text without end must not hide that no rows come.
         return progressed and not watch.too_long()
 

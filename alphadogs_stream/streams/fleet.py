@@ -9,6 +9,7 @@ from anyio.abc import TaskGroup
 
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.streams.items import Layout
+from alphadogs_stream.streams.memory import Memory
 from alphadogs_stream.streams.owner import Delivery, Launch, Order, Owner
 
 
@@ -39,7 +40,7 @@ class Holder(Protocol):
 
 
 class Fleet:
-    """Routes orders to streams, and keeps at most `max_live` of them open."""
+    """Routes orders to streams, and keeps no more open than `max_live`, or else than fit."""
 
     def __init__(
         self,
@@ -52,12 +53,17 @@ class Fleet:
         self._workers, self._max_live = workers, max_live or math.inf
         self._owners: dict[int, Holder] = {}  # the least recently used first
         self._post, self._deliveries = anyio.create_memory_object_stream[Delivery](math.inf)
+        self._memory = None if max_live else Memory()
         self.busy: dict[int, int] = {}  # the samples ordered from each point
 
     @property
     def capacity(self) -> int:
         """How many streams may advance at once."""
         return self._workers or 1
+
+    @property
+    def is_short_of_memory(self) -> bool:
+        return self._memory is not None and self._memory.is_tight()
 
     @property
     def blocked(self) -> frozenset[int]:
@@ -70,12 +76,21 @@ class Fleet:
     def is_live(self, index: int) -> bool:
         return index in self._owners
 
-    async def make_room(self) -> None:
-        """Park an idle stream if one more would not fit; first one that can come back unharmed."""
-        ours = [index for index, owner in self._owners.items() if not owner.adopted]
-        if len(ours) >= self._max_live:
-            idle = [index for index in ours if index not in self.busy]
-            await self.close(min(idle, key=lambda index: not self._owners[index].has_snapshot))
+    async def make_room(self, index: int) -> None:
+        """Park idle streams until this one fits; first those that can come back unharmed.
+
+        One that is live may need memory too: a restored solver starts only when its rows run out.
+        """
+        while True:
+            ours = [i for i, owner in self._owners.items() if not owner.adopted and i != index]
+            idle = [i for i in ours if i not in self.busy]
+            fits = len(ours) < self._max_live or self.is_live(index)
+            if not idle or (fits and self._has_memory(len(ours))):
+                return
+            await self.close(min(idle, key=lambda i: not self._owners[i].has_snapshot))
+
+    def _has_memory(self, live: int) -> bool:
+        return self._memory is None or self._memory.has_room(live)
 
     def open(self, index: int, launch: Launch, past: Past) -> None:
         owner = self._owners[index] = self._holder(launch, past)

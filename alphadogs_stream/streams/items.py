@@ -67,6 +67,8 @@ class Rows:
     weights: Floats | None  # the time that each row stands for
     free: bool = False  # simulated before the study, and so outside its budget
     notices: tuple[Notice, ...] = ()
+    folder: str | None = None  # where the solver keeps its restart files
+    setup_seconds: float = 0.0  # of this pull
 
 
 class Paced:
@@ -87,6 +89,8 @@ class Batch:
         self.weights: Floats | None = None
         self.free = False
         self.notices: tuple[Notice, ...] = ()
+        self.folder: str | None = None
+        self.setup_seconds = 0.0
         self.change: dict[str, Any] | None = None  # what stands in for the samples
 
     def __len__(self) -> int:
@@ -106,6 +110,7 @@ class Batch:
         if isinstance(item, Rows):
             samples, layout = item.samples, item.layout
             self.weights, self.free, self.notices = item.weights, item.free, item.notices
+            self.folder, self.setup_seconds = item.folder, item.setup_seconds
         elif is_pandas(item):
             samples, layout = _from_pandas(item)
         else:

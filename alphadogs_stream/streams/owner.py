@@ -35,6 +35,8 @@ class Launch:
     saved: dict[str, Any] | None
     place: str  # for messages
     adopted: Any  # the stream, if it was handed to us: then it cannot be parked and started again
+    in_warm_study: bool = False
+    parent: dict[str, Any] | None = None  # the state to start from
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Delivery:
     index: int
     batch: Batch = field(default_factory=Batch)
     seconds: float = 0.0
+    start_seconds: float = 0.0  # of those, before the first pull
     saved: dict[str, Any] | None = None  # the stream's state after these samples
     ended: bool = False
     error: BaseException | None = None
@@ -72,7 +75,7 @@ class Owner:
         self._scope = anyio.CancelScope()
         self._source: Source | None = None
         self._current: Delivery | None = None
-        self._patience = math.inf
+        self._patience, self._began = math.inf, 0.0
         self._halted = self._closed = False
         self.finished = anyio.Event()
 
@@ -96,6 +99,7 @@ class Owner:
                 error = TimeoutError(f"stalled: nothing came for {self._patience:.3g} seconds")
             if self._current is not None:
                 self._current.error = error
+                self._current.seconds = max(anyio.current_time() - self._began, 0.0)
                 self._hand_in(self._current)
             with anyio.move_on_after(_CLOSE_SECONDS):
                 await self._close()
@@ -127,18 +131,20 @@ class Owner:
 
     async def _answer(self, order: Order) -> None:
         delivery = self._current = Delivery(order.index)
-        self._patience = order.patience
+        self._patience, self._began = order.patience, anyio.current_time()
         if self._source is None and not self._halted:
             self._allow(order.patience + order.delay)
             if order.delay:
+                self._began += order.delay
                 await anyio.sleep(order.delay)
             await self._start()
+            delivery.start_seconds = max(anyio.current_time() - self._began, 0.0)
         if self._source and not self._halted:
-            delivery.stage, start = "pull", anyio.current_time()
+            delivery.stage = "pull"
             self._source.stretch = order.stretch
             self._allow(order.patience + HAND_IN_SECONDS * order.stretch)
             delivery.ended = not await self._source.fill(delivery.batch, order.count)
-            delivery.seconds = anyio.current_time() - start
+            delivery.seconds = anyio.current_time() - self._began
             if order.snapshot and self._source.has_snapshot and not delivery.ended:
                 delivery.stage = "snapshot"
                 self._allow(order.patience)
@@ -152,6 +158,12 @@ class Owner:
         extra = {"rng": launch.rng} if launch.takes_rng else {}
         stream = launch.adopted if self.adopted else self._streams(launch.x, **extra)
         self._source = wrap(await resolve(stream))
+        if launch.in_warm_study and not self.adopted:
+            self._source.check_warm_start()
+        if launch.parent is not None:
+            own = launch.rng.bit_generator.state
+            await self._source.start_from(launch.parent)
+            launch.rng.bit_generator.state = own  # It must not replay its parent's numbers.
         if saved := self._launch.saved:
             await self._source.restore(saved["state"])
             # A snapshot that leaves out the generator must not replay its numbers.

@@ -47,6 +47,17 @@ class Source:
     async def restore(self, state: dict[str, Any]) -> None:
         await resolve(self._stream.restore(state))
 
+    def check_warm_start(self) -> None:
+        if not (self.has_snapshot and hasattr(self._stream, "start_from")):
+            raise StreamMistake(
+                TypeError,
+                "cannot start warm: warm_start needs an object with snapshot(), restore(state) and "
+                "start_from(state)",
+            )
+
+    async def start_from(self, state: dict[str, Any]) -> None:
+        await resolve(self._stream.start_from(state))
+
     async def unwind(self, cancellation: BaseException) -> None:
         """Leave any cancel scope that the stream holds open, before the owner leaves its own."""
 

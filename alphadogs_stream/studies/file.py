@@ -28,7 +28,8 @@ _TABLES = {
     "objective": ("minimize",),
     "run": (
         "max_samples", "max_seconds", "tol", "target", "transient", "sigma", "x0", "seed",
-        "workers", "max_live", "stall_seconds", "checkpoint", "method", "retry",
+        "workers", "max_live", "stall_seconds", "checkpoint", "method", "retry", "cost",
+        "max_cost", "warm_start",
     ),
     "cluster": (),
     "adopt": ("x", "output", "running", "pid", "pause"),
@@ -119,6 +120,8 @@ def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
     adopt = [_adoption(entry, streams) for entry in entries]
     run = {**(_table(study, "run") if "run" in study else {}), **overrides}
     run["method"] = parse_method(run.get("method", "default"))
+    if run.get("cost", "seconds") != "seconds":
+        run["cost"] = _formula("[run] cost", run["cost"], list(bounds))
     return check(streams, bounds, objective=objective, adopt=adopt, **run)
 
 
@@ -154,13 +157,17 @@ def _derived(table: dict[str, Any], parameters: list[str]) -> dict[str, Formula]
     """Each may use the parameters, the seed, and those above it."""
     formulas: dict[str, Formula] = {}
     for name, text in table.items():
-        try:
-            if type(text) not in (str, int, float) or len(str(text)) > LONGEST:
-                raise ValueError(f"it must be a formula in quotes, of {LONGEST} characters at most")
-            formulas[name] = Formula(str(text), [*parameters, "seed", *formulas])
-        except ValueError as error:
-            raise ValueError(f"cannot read [derived] {name} = {text!r:.200}: {error}") from None
+        formulas[name] = _formula(f"[derived] {name}", text, [*parameters, "seed", *formulas])
     return formulas
+
+
+def _formula(place: str, text: Any, names: list[str]) -> Formula:
+    try:
+        if type(text) not in (str, int, float) or len(str(text)) > LONGEST:
+            raise ValueError(f"it must be a formula in quotes, of {LONGEST} characters at most")
+        return Formula(str(text), names)
+    except ValueError as error:
+        raise ValueError(f"cannot read {place} = {text!r:.200}: {error}") from None
 
 
 def _adoption(entry: dict[str, Any], solver: ExternalSolver) -> tuple[Any, Any]:

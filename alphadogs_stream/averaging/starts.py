@@ -1,0 +1,151 @@
+"""What a run shows of its own transient, and what the longest runs say of all cold starts."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging.blocks import Blocks
+from alphadogs_stream.averaging.kept import Kept, Statistics, settle
+from alphadogs_stream.averaging.run import Run
+from alphadogs_stream.averaging.stats import Objective
+from alphadogs_stream.averaging.steady import has_stopped, remaining_drift
+from alphadogs_stream.averaging.transient import MIN_LENGTH
+
+# The longest runs speak for the study's transient and autocorrelation time.
+WITNESSES = 5
+# Samples with an autocorrelation time below this are as good as independent.
+_FORGETFUL = 3.0
+_MARGIN = 1.25
+# An approach to a steady state is over within this share of its range.
+_AT_REST = 0.02
+# Fewer periods than this may all lie on a plateau before the flow changes.
+_CONVINCING_CYCLES = 4.5
+# The errors of the channels that are read are propagated jointly, at a cost by their square.
+MOST_READ = 100
+
+
+class Start(NamedTuple):
+    """Lengths are in samples."""
+
+    length: int
+    has_ended: bool
+    statistics: Statistics
+    cut: int
+    drifting: bool
+    witnessed: int | None  # the transient to lend, if this run is long enough to tell
+    period: float = 0.0  # 0 unless it has settled into cycles
+    settled: int = 0  # where those begin
+    drift: Floats | None = None  # what is left in each channel that is read, if it comes to rest
+    has_stopped: bool = False  # It goes on, but nothing moves any more.
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the run has not settled, or has only just."""
+        return self.drifting or (self.cut > 0 and self.witnessed is None)
+
+
+def find_start(
+    run: Run, objective: Objective, *, may_cut: bool, may_cycle: bool, may_rest: bool
+) -> Start:
+    """`may_rest`: an approach to a steady state is believed before it has all but stopped."""
+    blocks = run.blocks
+    statistics = objective.reads(blocks.moments(), blocks.moments(len(blocks) // 2))
+    if (count := len(statistics.channels)) > MOST_READ:
+        raise ValueError(
+            f"the objective reads {count} channels, and the limit is {MOST_READ}: combine them "
+            "in the stream, and give the combination as one channel"
+        )
+    if run.has_ended and (drift := remaining_drift(blocks, statistics.channels)) is not None:
+        return Start(run.count, True, statistics, 0, False, run.count, drift=drift)
+    cut, flag, transient, period = settle(blocks, statistics, may_cut=may_cut, may_cycle=may_cycle)
+    if may_cut and not period and (rest := _rest(run, statistics, may_rest=may_rest)):
+        return rest
+    drifting, witnessed = flag == "not stationary", None
+    if may_cut and not drifting and run.count >= 2 * MIN_LENGTH:
+        if period:  # Cycles show what is left of their start, so they need no margin.
+            witnessed = transient if run.count >= _CONVINCING_CYCLES * period else None
+        else:
+            witnessed = _witness(run, statistics, cut)
+    return Start(run.count, run.has_ended, statistics, cut, drifting, witnessed, period, transient)
+
+
+def _rest(run: Run, statistics: Statistics, *, may_rest: bool) -> Start | None:
+    """Of a run that goes on, but has come to a steady state."""
+    series = run.blocks.means[:, statistics.channels]
+    drift = remaining_drift(run.blocks, statistics.channels) if may_rest else None
+    if stopped := has_stopped(series):
+        drift = np.ptp(series[-len(series) // 4 :], axis=0)
+    if drift is None:
+        return None
+    is_off = np.abs(series - series[-1]) > _AT_REST * np.ptp(series, axis=0)
+    length = int(np.flatnonzero(is_off.any(axis=1))[-1] + 1) * run.blocks.size
+    return Start(
+        run.count, run.has_ended, statistics, length, False, length, 0.0, length, drift, stopped
+    )
+
+
+def _witness(run: Run, statistics: Statistics, cut: int) -> int | None:
+    witnessed = cut if 2.1 * cut <= run.count else None
+    if run.blocks.size > 8 and 3 * (cut - 3 * run.blocks.size) <= len(run.head):
+        head = Blocks(run.head.shape[1])
+        head.add(run.head)
+        finer = settle(head, statistics, may_cut=True, may_cycle=False)
+        if finer.flag != "not stationary":
+            witnessed = finer.cut
+    if witnessed is None:
+        return None
+    # What is too weak to be seen in one run still biases a model that pools many. So the loan has a
+    # margin, and is no shorter than the time in which the noise is forgotten.
+    witnessed, kept = round(_MARGIN * witnessed), Kept(run.blocks, cut, statistics)
+    time = correlation_time(run, kept, statistics, kept.sigmas())
+    if time > _FORGETFUL * _stretch(statistics):
+        witnessed = max(witnessed, min(round(time), run.count // 4))
+    return witnessed
+
+
+def typical_transient(runs: Sequence[Run], start: Callable[[Run], Start]) -> tuple[int, bool]:
+    """What short runs should discard, and whether any of these was long enough to show it."""
+    lengths: list[int] = []
+    runs = sorted(runs, key=lambda run: -run.count)
+    for run in runs:
+        # A run that is shorter than the longest one's transient may be all transient unawares.
+        if len(lengths) == WITNESSES or run.count < max(lengths[:1], default=0):
+            break
+        if (witnessed := start(run).witnessed) is not None:
+            lengths.append(witnessed)
+    typical = sorted(lengths)[(len(lengths) - 1) // 2] if lengths else 0
+    starts = [start(run) for run in runs[:WITNESSES]]
+    late = [each.length for each in starts if each.is_late]
+    if len(late) > WITNESSES / 2 and (starts[0].drifting or starts[0].cut):
+        # Then shorter runs that look settled may only be on a plateau before the change.
+        typical = max(typical, late[-1] // 2)
+    return round(coarsely(typical)), bool(lengths)
+
+
+def coarsely(length: float) -> float:
+    """Rounded up to a third of an octave, as each change estimates every point again."""
+    return float(2 ** (math.ceil(3 * math.log2(length)) / 3)) if length > 0 else 0.0
+
+
+def correlation_time(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> float:
+    """The longer of the correlation time and about half a period, over the channels used."""
+    time = 1.0
+    variances = kept.moments.var[list(statistics.means)]
+    for sigma, variance in zip(sigmas, variances, strict=False):
+        if variance > 0:
+            time = max(time, sigma**2 * kept.moments.count / variance)
+    recent = run.head[len(run.head) // 2 :]
+    for channel in statistics.channels:
+        if len(recent) >= MIN_LENGTH and (extent := np.ptp(recent[:, channel])) > 0:
+            scaled = (recent[:, channel] - recent[0, channel]) / extent
+            roughness = np.mean(np.diff(scaled) ** 2) / scaled.var()
+            time = max(time, math.pi / math.sqrt(roughness) - 1.5)
+    return float(time * (1 if kept.is_periodic else _stretch(statistics)))
+
+
+def _stretch(statistics: Statistics) -> int:
+    """A variance taken over a short look is too low, and needs several times as long."""
+    return 6 if statistics.variances else 1

@@ -1,0 +1,86 @@
+"""What samples cost, and how many can still be paid for."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from alphadogs_stream.arrays import Floats
+from alphadogs_stream.controller.ledger import Ledger
+from alphadogs_stream.controller.settings import Settings, price_at
+
+# Until a sample has been timed, a budget of seconds is taken to buy so many.
+_UNTIMED = 10**6
+# A pace that was measured over more samples than this is known no better.
+_WELL_TIMED = 256
+
+
+class Budget:
+    """The ledger's costs as they are now. Prices are in the user's units."""
+
+    def __init__(self, settings: Settings, ledger: Ledger) -> None:
+        self._cost, self._goal, self._ledger = settings.cost, settings.goal, ledger
+        self.is_priced = settings.cost is not None
+
+    def prices(self, places: Floats) -> Floats:
+        """Of one sample at each place in the unit box. Seconds are interpolated between streams."""
+        box = self._ledger.box
+        if callable(self._cost):
+            return np.array([price_at(self._cost, box, box.to_user(place)) for place in places])
+        if self._cost is None:
+            return np.ones(len(places))
+        if not (timed := [site for site in self._ledger.sites if site.paid and not site.adopted]):
+            return np.full(len(places), (self._goal.max_cost or 1.0) / _UNTIMED)
+        paces = [max(site.seconds - site.setup_seconds, 1e-9) / site.paid for site in timed]
+        distances = cdist(places, np.array([site.unit for site in timed]), "sqeuclidean")
+        weights = np.minimum([site.paid for site in timed], _WELL_TIMED) / (distances + 0.003) ** 2
+        prices: Floats = np.exp(weights @ np.log(paces) / weights.sum(axis=1))
+        return prices
+
+    @cached_property
+    def typical(self) -> float:
+        """The price at the centre, which is the method's unit of cost."""
+        return float(self.prices(np.full((1, self._ledger.box.dimension), 0.5))[0])
+
+    @cached_property
+    def setup(self) -> float:
+        """Of a new stream. It is only known where seconds are measured."""
+        sites = self._ledger.sites if self._cost == "seconds" else []
+        seconds = [site.setup_seconds for site in sites if site.paid and not site.adopted]
+        return float(np.median(seconds)) if seconds else 0.0
+
+    @cached_property
+    def site_prices(self) -> Floats:
+        if self._cost == "seconds":
+            return self.prices(self._ledger.points())
+        return np.array([site.price for site in self._ledger.sites])
+
+    def room(self, price: float, promised: Mapping[int, int]) -> float:
+        """The samples at this price that are left, after those promised to each point."""
+        goal, ledger = self._goal, self._ledger
+        room = (goal.max_samples or math.inf) - ledger.spent - sum(promised.values())
+        if goal.max_cost is None:
+            return room
+        owed = sum(self.site_prices[index] * count for index, count in promised.items())
+        return min(room, math.floor((goal.max_cost - ledger.cost - owed) / price * (1 + 1e-12)))
+
+    def in_typical_samples(self, owed: Floats) -> tuple[int | None, int, int]:
+        """The whole budget, what is spent, and what is promised."""
+        goal, ledger = self._goal, self._ledger
+        spent, promised = ledger.cost / self.typical, float(owed @ self.site_prices) / self.typical
+        limits = [goal.max_cost / self.typical] if goal.max_cost else []
+        if goal.max_samples:  # What is left of those goes at the mean price so far.
+            left = goal.max_samples - ledger.spent - owed.sum()
+            price = spent / ledger.spent if ledger.spent else 1.0
+            limits.append(round(spent) + round(promised) + math.ceil(left * price))
+        return int(min(limits)) if limits else None, round(spent), round(promised)
+
+    @property
+    def is_limited_by_cost(self) -> bool:
+        """Whether `max_cost` is the nearer limit."""
+        goal, ledger = self._goal, self._ledger
+        if goal.max_cost is None or goal.max_samples is None:
+            return goal.max_cost is not None
+        return ledger.cost / goal.max_cost >= ledger.spent / goal.max_samples
