@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Callable, Coroutine, Iterable, Mapping
 from typing import Any, Literal, ParamSpec
 
 import anyio
@@ -28,6 +28,9 @@ async def optimize(
     bounds: Any = None,
     *,
     objective: Callable[[Stats], float] | None = None,
+    maximize: bool = False,
+    constraints: Mapping[str, Callable[[Stats], float]] | None = None,
+    allowed: Callable[[dict[str, Any]], bool] | None = None,
     x0: Any = None,
     adopt: Iterable[tuple[Any, Any]] | None = None,
     max_samples: int | None = None,

@@ -36,7 +36,7 @@ def samples(
 
     The other parameters are at the answer's values. By default: the first two that are not fixed.
     """
-    box = Box.parse(_checked(result)._detail.bounds)
+    box = Box.from_stored(_checked(result)._detail.bounds)
     free = box.free_names
     names = [parameters] if isinstance(parameters, str) else list(parameters or free[:2])
     if not 1 <= len(set(names)) == len(names) <= 2:

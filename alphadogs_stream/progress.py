@@ -115,7 +115,7 @@ def _best(status: Status) -> str:
     value = (
         format_value(result.fun, result.sigma)
         if result.success
-        else f"{result.fun:.4g} (unsettled)"
+        else f"{result.fun:.4g}{result._caveat()}"
     )
     return f"best {value} at {format_params(result.params)}"
 

@@ -38,6 +38,7 @@ class Reason(enum.StrEnum):
     CALLBACK = "callback"
     CONVERGED = "converged"  # as far as a run with no limit goes, or as its streams can show
     OUT_OF_REACH = "out_of_reach"  # the target
+    INFEASIBLE = "infeasible"  # The search has converged, and no point meets the constraints.
     UNRESOLVED = "unresolved"  # The search cannot vouch for convergence, and has no way to.
     EXHAUSTED = "exhausted"  # The method has no step left.
     TOO_SHORT = "too_short"  # The streams end too early.
@@ -93,13 +94,16 @@ class Trace(NamedTuple):
 class Detail(NamedTuple):
     """What plots need beyond the public fields."""
 
-    bounds: dict[str, list[float]]
+    bounds: dict[str, Any]  # as a checkpoint stores them
     best: int | None
     course: list[tuple[int, float, float]]  # earlier answers: n_samples, fun, sigma
     trace: Trace | None  # of the best point
     ending: str  # `message`, without its remarks
     remarks: tuple[str, ...]  # those that the points do not show
     cost_unit: CostUnit = "samples"
+    sign: float = 1.0  # -1 if the objective is maximized
+    has_interval: bool = False  # It is narrower than the bounds.
+    limits: tuple[dict[str, float], ...] = ()  # each point's own value of each constraint
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,7 +111,7 @@ class Result:
     """The best point so far. With no such point, `x`, `fun` and `sigma` are NaN."""
 
     x: Floats
-    params: dict[str, float]
+    params: dict[str, Any]
     fun: float
     sigma: float
     success: bool
@@ -119,6 +123,8 @@ class Result:
     reason: Reason = Reason.RUNNING
     interval: dict[str, tuple[float, float]] = field(default_factory=dict)
     cost: float = 0.0
+    constraints: dict[str, dict[str, float]] = field(default_factory=dict)
+    feasible: bool = True
     _detail: Detail = field(kw_only=True)
 
     def table(self) -> dict[str, list[Any]]:
@@ -132,11 +138,14 @@ class Result:
             for kind in ("mean", "sigma", "std"):
                 column = (point.stats.get(channel, {}).get(kind, math.nan) for point in self.points)
                 rest[f"{kind}({channel})"] = list(column)
+        for name in self.constraints:
+            rest[f"constraint({name})"] = [each[name] for each in self._detail.limits]
         table: dict[str, list[Any]] = {}
-        for number, name in enumerate(self.params):
-            while name in rest or name in table:
-                name += "_"
-            table[name] = [float(point.x[number]) for point in self.points]
+        for name in self.params:
+            title = name
+            while title in rest or title in table:
+                title += "_"
+            table[title] = [point.params[name] for point in self.points]
         return table | rest
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
@@ -161,7 +170,7 @@ class Result:
         return text if unit == "samples" else f"{format_cost(self.cost, unit)}, for {text}"
 
     def _place_of(self, point: Point) -> str:
-        return format_params(dict(zip(self.params, point.x, strict=True)))
+        return format_params(point.params)
 
     def _own_value(self) -> float:
         return math.nan if self._detail.best is None else self.points[self._detail.best].fun
@@ -175,12 +184,30 @@ class Result:
         more = len(self.stats) - len(lines)
         return "\n".join([*lines, *[f"and {more} more, in `stats`"] * bool(more)])
 
+    def _describe_limits(self) -> list[str]:
+        lines = []
+        for name, each in self.constraints.items():
+            side = "over it" if each["value"] > 0 else "to spare"
+            lines.append(
+                f"{printable(name)}: {format_value(abs(each['value']), each['sigma'])} {side}"
+            )
+        return lines
+
+    def _caveat(self) -> str:
+        if self.success or self._detail.best is None:
+            return ""
+        if self.points[self._detail.best].flag:
+            return " (unsettled)"
+        return " (not reproduced from cold)" if self.feasible else " (not shown to be feasible)"
+
     def _summary(self) -> dict[str, str]:
         answer = {
             "best": format_params(self.params),
-            "objective": format_value(self.fun, self.sigma) + " (unsettled)" * (not self.success),
+            "objective": format_value(self.fun, self.sigma) + self._caveat(),
         }
-        if any(list(ends) != self._detail.bounds[name] for name, ends in self.interval.items()):
+        if self.constraints:
+            answer["limits"] = "\n".join(self._describe_limits())
+        if self._detail.has_interval:
             ranges = (
                 f"{printable(name)} {format_range(*ends)}" for name, ends in self.interval.items()
             )

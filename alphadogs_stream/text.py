@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 
@@ -36,8 +37,13 @@ def format_range(low: float, high: float) -> str:
     return f"{low:.{digits}g} to {high:.{digits}g}"
 
 
-def format_params(params: dict[str, float]) -> str:
-    return ", ".join(f"{printable(name)} = {value:.6g}" for name, value in params.items())
+def format_setting(value: object) -> str:
+    """A parameter's value: a number, or any of a choice's."""
+    return f"{value:.6g}" if isinstance(value, float) else str(getattr(value, "__name__", value))
+
+
+def format_params(params: Mapping[str, object]) -> str:
+    return printable(", ".join(f"{name} = {format_setting(each)}" for name, each in params.items()))
 
 
 def format_duration(seconds: float) -> str:

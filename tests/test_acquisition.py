@@ -8,6 +8,7 @@ from alphadogs_stream import optimize_sync
 from alphadogs_stream.controller.engine import Engine
 from alphadogs_stream.controller.settings import check
 from alphadogs_stream.methods.acquisition import Acquisition
+from alphadogs_stream.methods.descent import descend
 from simulators import Parabola, Schwefel
 from tests.helpers import TOLD, stop_after
 
@@ -20,7 +21,7 @@ def test_it_ranks_looks_as_the_regret_that_they_would_remove_does(streams, tmp_p
     engine.refresh()
     engine.close()
     posterior, length = engine._search.posterior(), 30
-    acquisition = Acquisition(posterior, posterior.descend(best, 100))
+    acquisition = Acquisition(posterior, descend(posterior, best, 100))
     ours = acquisition.value_of_looks(np.array([[length]]))[0]
 
     # By brute force: draw each look's outcome, update the mean, and take its minimum anew.

@@ -25,7 +25,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A module may import from its own group and from those after it.
 LAYERS = [
     {"__main__", "cli"},
-    {"__init__", "api", "studies", "progress", "plots", "report"},
+    {"__init__", "api", "study", "studies", "progress", "plots", "report"},
     {"controller"},
     {"solvers", "cluster"},
     {"streams", "checkpoint", "readers"},
@@ -40,6 +40,7 @@ def test_the_public_names():
     assert set(alphadogs_stream.__all__) == {
         *("optimize", "optimize_sync", "load", "average", "read_series"),
         *("AlphaDOGS", "DeltaDOGS", "SMF", "ExternalSolver", "Result"),
+        *("Log", "Integer", "Choice", "Study"),
     }
     assert set(plots.__all__) == {"convergence", "samples", "trace", "series"}
     assert set(simulators.__all__) == {"ODE", "Lorenz", "Parabola", "Schwefel"}

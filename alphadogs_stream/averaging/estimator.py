@@ -1,24 +1,19 @@
-"""The objective at each point, estimated from that point's own runs."""
+"""The objective and the constraints at each point, estimated from that point's own runs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging import events
-from alphadogs_stream.averaging.autoregression import student_factor
+from alphadogs_stream.averaging.autoregression import MeanError
 from alphadogs_stream.averaging.blocks import Blocks, Moments
 from alphadogs_stream.averaging.cycles import ENOUGH_CYCLES
+from alphadogs_stream.averaging.figures import Figure, Measured, Reading
 from alphadogs_stream.averaging.kept import Kept, Statistics
-from alphadogs_stream.averaging.propagation import (
-    largest_change,
-    linearize,
-    rough_covariance,
-    where_defined,
-)
 from alphadogs_stream.averaging.relaxation import Learner, Origin, Relaxation
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.starts import (
@@ -43,6 +38,7 @@ class Series(NamedTuple):
 
     runs: Sequence[Run]
     origin: Origin | None = None  # None for a cold start
+    params: Mapping[str, Any] = {}
 
 
 class Estimate(NamedTuple):
@@ -58,24 +54,32 @@ class Estimate(NamedTuple):
     offset: float  # how far the transient, or the drift, is from `value`
     cuts: tuple[int, ...] = ()  # what each run has lost after a told transient; -1 for all
     leftover: float = 0.0  # how far what is left of the start may have moved `value`
+    limits: tuple[Figure, ...] = ()  # the constraints'
 
+    @classmethod
+    def stored(cls, fields: Sequence[Any]) -> "Estimate":
+        estimate = cls(*fields)
+        limits = tuple(Figure(*each) for each in estimate.limits)
+        return estimate._replace(cuts=tuple(estimate.cuts), limits=limits)
 
-class Reading(NamedTuple):
-    """Every channel's mean, then every channel's standard deviation."""
-
-    statistics: Statistics  # those that the objective reads here
-    values: Floats
-    noise: Floats  # NaN for those that it does not
-    leftover: Floats
+    def of_limit(self, number: int) -> "Estimate":
+        figure = self.limits[number] if number < len(self.limits) else Figure()
+        return self._replace(**figure._asdict())
 
 
 class Estimator:
     """Estimates that depend on the runs alone; the work for a run that has not grown is kept."""
 
     def __init__(
-        self, objective: Objective, told_transient: int | None, *, noise_told: bool = False
+        self,
+        objective: Objective,
+        told_transient: int | None,
+        *,
+        noise_told: bool = False,
+        limits: Sequence[Objective] = (),
     ) -> None:
-        self.objective = objective
+        self.objective, self._limits = objective, limits
+        self._params: dict[Run, Mapping[str, Any]] = {}
         self._is_told = noise_told and told_transient is not None
         self._auto = told_transient is None
         self._all_end_early = False
@@ -97,6 +101,7 @@ class Estimator:
     def estimate(self, points: Sequence[Series], *, is_warm: bool = False) -> list[Estimate | None]:
         """One for each point; None where nothing is kept yet. `is_warm`: new runs may be."""
         self._origins = {run: each.origin for each in points for run in each.runs}
+        self._params = {run: each.params for each in points for run in each.runs}
         every = list(self._origins)
         self._all_end_early = any(run.has_ended for run in every) and all(
             run.blocks.count < MIN_LENGTH for run in every
@@ -139,6 +144,9 @@ class Estimator:
         if (shown := {channel: each for channel, each in found.items() if each}) != self._events:
             self._events, self._estimates = shown, {}
 
+    def _functions(self, run: Run) -> list[Objective]:
+        return [each.at(self._params[run]) for each in (self.objective, *self._limits)]
+
     def _start(self, run: Run) -> Start:
         may_cycle = self.cycles > 0 or run in self._longest
         # A flow that has yet to begin shedding comes to rest too, so a long run must have shown it.
@@ -148,7 +156,7 @@ class Estimator:
         if start and (key == wanted or (key == (*wanted[:3], True) and not start.period)):
             return start
         start = find_start(
-            run, self.objective, may_cut=self._auto, may_cycle=may_cycle, may_rest=may_rest
+            run, self._functions(run), may_cut=self._auto, may_cycle=may_cycle, may_rest=may_rest
         )
         self._starts[run] = wanted, start
         self._sparse[run] = {c: events.sparse(run, c) for c in start.statistics.means}
@@ -206,48 +214,48 @@ class Estimator:
         ]
         main = parts[0]
         moments = sum((part.moments for part in parts[1:]), main.moments)
-        value = self._value(moments)
-        discarded = sum(run.count for run in runs) - moments.count
-        alone = main.errors()
-        sigmas = np.array([error.sigma for error in alone])
-        unseen = np.zeros(len(sigmas))
+        errors, unseen = main.errors(), np.zeros(main.series.shape[1])
         for number, channel in enumerate(statistics.means if self._events else ()):
             own, study = self._sparse[longest][channel], self._events.get(channel)
             unseen[number] = events.unseen_error(own, study, main.moments.count)
-        sigmas = np.hypot(sigmas, unseen)
-        if math.isnan(value) and not longest.has_ended and np.isfinite(sigmas**2).all():
-            widths = sigmas * student_factor(np.array([error.dof for error in alone]))
-            if nearby := where_defined(self.objective, moments, statistics, widths):
-                self._readings[runs[0]] = _reading(
-                    moments, statistics, sigmas * main.moments.count**0.5
-                )
-                value, noise = nearby[0], nearby[1] * math.sqrt(moments.count)
-                return Estimate(value, noise, 0.0, moments.count, discarded, "too short", 1.0, 0.0)
-        if not (math.isfinite(value) and np.isfinite(sigmas**2).all()):
-            return Estimate(math.nan, 0.0, 0.0, moments.count, discarded, flag, 1.0, 0.0)
-
-        left = self._leftover(longest, main, statistics, sigmas)
-        self._readings[runs[0]] = _reading(
-            moments, statistics, sigmas * main.moments.count**0.5, left
-        )
-        covariance = rough_covariance(main, sigmas) * (main.moments.count / moments.count)
-        slope, nonlinear = linearize(self.objective, moments, statistics, covariance)
-        if self.objective.is_plain_mean and len(parts) == 1:
-            noise, dof = alone[0].sigma * math.sqrt(moments.count), alone[0].dof
-        else:
-            noise, dof = _pooled_noise(parts, statistics, slope)
-        noise = math.hypot(
-            noise, math.hypot(nonlinear, *(slope * unseen)) * math.sqrt(moments.count)
-        )
-        own_sigmas = np.array([error.sigma for error in alone])
-        time = correlation_time(longest, main, statistics, own_sigmas)
-        offset = self._offset(longest.blocks, *cuts[longest], value)
-        lost = tuple(cuts[run][0] if run is longest or run in sound else -1 for run in runs)
+        sigmas = np.array([error.sigma for error in errors])
+        left = self._leftover(longest, main, statistics, np.hypot(sigmas, unseen))
+        earlier = _earlier(longest.blocks, *cuts[longest])
         kind: Kind | None = flag or ("periodic" if main.is_periodic else None)
-        kind = kind or ("relaxing" if self._is_relaxing(longest) else None)
-        leftover = largest_change(self.objective, moments, statistics, left)
+        return self._finish(
+            runs,
+            Measured(moments, statistics, parts, errors, unseen, left, earlier),
+            kind or ("relaxing" if self._is_relaxing(longest) else None),
+            correlation_time(longest, main, statistics, sigmas),
+            tuple(cuts[run][0] if run is longest or run in sound else -1 for run in runs),
+        )
+
+    def _finish(
+        self,
+        runs: Sequence[Run],
+        measured: Measured,
+        kind: Kind | None,
+        time: float,
+        cuts: tuple[int, ...],
+    ) -> Estimate:
+        functions, kept = self._functions(runs[0]), measured.moments.count
+        discarded = sum(run.count for run in runs) - kept
+        figures = [measured.figure(function) for function in functions]
+        for number, function in enumerate(functions):
+            if math.isnan(figures[number].value):
+                figures[number] = (
+                    Figure() if runs[-1].has_ended else measured.figure_nearby(function)
+                )
+                if math.isnan(figures[number].value):
+                    return Estimate(math.nan, 0.0, 0.0, kept, discarded, None, 1.0, 0.0)
+                kind, time = "too short", 1.0
+        read = measured.statistics
+        if self._limits:
+            read = functions[0].reads(measured.moments, *measured.earlier)
+        self._readings[runs[0]] = measured.reading(read)
+        (value, noise, dof, offset, leftover), *limits = figures
         return Estimate(
-            value, noise, dof, moments.count, discarded, kind, time, offset, lost, leftover
+            value, noise, dof, kept, discarded, kind, time, offset, cuts, leftover, tuple(limits)
         )
 
     def _leftover(self, run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> Floats:
@@ -278,57 +286,15 @@ class Estimator:
         sigmas = np.array(
             [*map(drift.get, statistics.means), *(drift[c] ** 2 for c in statistics.variances)]
         )
-        value, root = self._value(moments), math.sqrt(last.count)
-        discarded = sum(each.count for each in runs) - last.count
-        if not math.isfinite(value):
-            return Estimate(math.nan, 0.0, 0.0, last.count, discarded, None, 1.0, 0.0)
-        self._readings[runs[0]] = _reading(moments, statistics, sigmas * root)
-        slope, nonlinear = linearize(self.objective, moments, statistics, np.diag(sigmas**2))
-        # The channels drift together, so their errors may add up in full.
-        noise = math.hypot(np.abs(slope) @ sigmas, nonlinear) * root
-        offset = abs(self._value(blocks.moments(len(blocks) // 2)) - value)
-        offset = offset if math.isfinite(offset) else 0.0
+        errors, zeros = [MeanError(sigma, 0.0) for sigma in sigmas], np.zeros(len(sigmas))
+        earlier = [blocks.moments(len(blocks) // 2)]
         cuts = tuple(blocks.count - last.count if each is run else -1 for each in runs)
-        return Estimate(value, noise, 0.0, last.count, discarded, "steady", 1.0, offset, cuts)
-
-    def _value(self, moments: Moments) -> float:
-        return self.objective(moments.mean, moments.var)
-
-    def _offset(self, blocks: Blocks, cut: int, flag: Flag | None, value: float) -> float:
-        parts = [blocks.moments(0, -(-cut // blocks.size))] if cut else []
-        if flag == "not stationary":
-            parts = [blocks.moments(len(blocks) * 7 // 8), blocks.moments(len(blocks) // 4, None)]
-        offsets = [abs(self._value(part) - value) for part in parts]
-        return max((offset for offset in offsets if math.isfinite(offset)), default=0.0)
+        measured = Measured(moments, statistics, (), errors, zeros, zeros, earlier)
+        return self._finish(runs, measured, "steady", 1.0, cuts)
 
 
-def _reading(
-    moments: Moments, statistics: Statistics, noise: Floats, leftover: Floats | None = None
-) -> Reading:
-    std, means = np.sqrt(moments.var), len(statistics.means)
-
-    def by_channel(errors: Floats, elsewhere: float) -> Floats:
-        table = np.full((2, len(std)), elsewhere)
-        table[0, list(statistics.means)] = errors[:means]
-        table[1, list(statistics.variances)] = errors[means:]
-        table[1] /= np.where(std > 0, 2 * std, 1.0)
-        return table.ravel()
-
-    left = by_channel(np.zeros(len(noise)) if leftover is None else np.abs(leftover), 0.0)
-    return Reading(statistics, np.concatenate([moments.mean, std]), by_channel(noise, np.nan), left)
-
-
-def _pooled_noise(parts: list[Kept], statistics: Statistics, slope: Floats) -> tuple[float, float]:
-    """The noise level of independent runs at one point, and its degrees of freedom."""
-    counts = np.array([part.moments.count for part in parts])
-    sigmas, dofs = np.array([part.error(slope) for part in parts]).T
-    # A short run cannot see the correlation, so length decides how much each run is believed.
-    square = float(np.average(sigmas**2 * counts, weights=counts))
-    dof = float(counts.sum() ** 2 / (counts**2 / np.maximum(dofs, 1e-9)).sum())
-    if len(parts) > 1:
-        values = np.array([statistics.of(part.moments) for part in parts])
-        values = (values - values[0]) @ slope
-        between = counts @ (values - np.average(values, weights=counts)) ** 2 / (len(parts) - 1)
-        if between > 6 * square:  # The runs disagree: they may have found different attractors.
-            square, dof = float(between), len(parts) - 1.0
-    return math.sqrt(square), dof
+def _earlier(blocks: Blocks, cut: int, flag: Flag | None) -> list[Moments]:
+    """The parts of a run that show how far it has moved."""
+    if flag == "not stationary":
+        return [blocks.moments(len(blocks) * 7 // 8), blocks.moments(len(blocks) // 4, None)]
+    return [blocks.moments(0, -(-cut // blocks.size))] if cut else []

@@ -19,13 +19,16 @@ class Statistics(NamedTuple):
 
     means: tuple[int, ...]
     variances: tuple[int, ...]
+    params: bool = False  # whether the parameters are used too
 
     @classmethod
     def union(cls, several: Iterable["Statistics"]) -> "Statistics":
         distinct = set(several)
         means = {channel for each in distinct for channel in each.means}
         variances = {channel for each in distinct for channel in each.variances}
-        return cls(tuple(sorted(means)), tuple(sorted(variances)))
+        return cls(
+            tuple(sorted(means)), tuple(sorted(variances)), any(each.params for each in distinct)
+        )
 
     @property
     def channels(self) -> list[int]:

@@ -23,7 +23,7 @@ def linearize(
     A derivative would be wrong at a kink, where the slope depends on which side the truth is.
     """
     size = len(covariance)
-    if objective.is_plain_mean or not size:
+    if (objective.is_plain_mean and size == 1) or not size:
         return np.ones(size), 0.0
     scales = np.sqrt(np.diag(covariance))
     safe = np.where(scales > 0, scales, 1.0)

@@ -48,11 +48,12 @@ class Start(NamedTuple):
 
 
 def find_start(
-    run: Run, objective: Objective, *, may_cut: bool, may_cycle: bool, may_rest: bool
+    run: Run, functions: Sequence[Objective], *, may_cut: bool, may_cycle: bool, may_rest: bool
 ) -> Start:
     """`may_rest`: an approach to a steady state is believed before it has all but stopped."""
     blocks = run.blocks
-    statistics = objective.reads(blocks.moments(), blocks.moments(len(blocks) // 2))
+    cases = blocks.moments(), blocks.moments(len(blocks) // 2)
+    statistics = Statistics.union(function.reads(*cases) for function in functions)
     if (count := len(statistics.channels)) > MOST_READ:
         raise ValueError(
             f"the objective reads {count} channels, and the limit is {MOST_READ}: combine them "

@@ -7,16 +7,16 @@ import re
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import anyio
-import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.estimator import Estimate, Estimator, Series
 from alphadogs_stream.averaging.run import Run
-from alphadogs_stream.averaging.stats import Objective
 from alphadogs_stream.averaging.transient import MIN_LENGTH
 from alphadogs_stream.cli.output import how_read, say
+from alphadogs_stream.controller.assessment import functions_of
 from alphadogs_stream.controller.remarks import RUN_LONGER
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.solvers import discovery, rehearsal
@@ -32,7 +32,7 @@ def check(arguments: argparse.Namespace) -> int:
     settings = read_study(arguments.study, {})
     box, launcher = settings.box, settings.streams
     assert isinstance(launcher, Launcher)
-    x = settings.x0[0] if settings.x0 else box.to_user(np.full(box.dimension, 0.5))
+    x = settings.x0[0] if settings.x0 else box.to_user(settings.region.centre)
     say(f"Running the solver at {box.describe(x)}")
     scratch = Path(tempfile.mkdtemp(prefix="alphadogs-check-"))
     launcher = launcher.moved_to(scratch)
@@ -55,17 +55,20 @@ def _rehearse(settings: Settings, launcher: Launcher, x: Floats) -> int:
         if isinstance(error, StreamMistake):
             raise error.kind(f"the solver's output {error}") from None
         raise
-    _describe(seen, settings)
-    estimate = _estimate(seen, settings)
+    _describe(seen, settings, settings.box.params(x))
+    estimate = _estimate(seen, settings, settings.box.params(x))
     too_early = seen.has_ended and estimate.flag in ("too short", "not stationary")
-    findings = [*_on_its_end(seen, estimate, too_early=too_early), *seen.findings]
+    findings = [
+        *_on_its_end(seen, estimate, settings.goal.sign, too_early=too_early),
+        *seen.findings,
+    ]
     say(
         *(f"Warning: {text}" for text in findings) if findings else ["Nothing needs to be changed."]
     )
     return int(too_early)
 
 
-def _describe(seen: Rehearsal, settings: Settings) -> None:
+def _describe(seen: Rehearsal, settings: Settings, params: dict[str, Any]) -> None:
     count = len(seen.samples)
     say(f"Read {count} rows. The first came after {seen.first_seconds:.2g} seconds.")
     budget = ""
@@ -83,23 +86,28 @@ def _describe(seen: Rehearsal, settings: Settings) -> None:
     names = seen.output.names() or range(seen.samples.shape[1])
     for name, values in zip(names, seen.samples.T, strict=True):
         say(f"  {name!r} went from {values[0]:.6g} to {values[-1]:.6g}")
-    value = Objective(settings.objective, seen.output.names())(
-        seen.samples.mean(axis=0), seen.samples.var(axis=0)
-    )
+    objective, *limits = (each.at(params) for each in functions_of(settings, seen.output.names()))
+    moments = seen.samples.mean(axis=0), seen.samples.var(axis=0)
+    value = objective.sign * objective(*moments)
     say(f"The objective over these rows, transient and all, is {value:.6g}.")
+    for name, limit in zip(settings.constraints, limits, strict=True):
+        excess = limit(*moments)
+        say(f"The limit {name} is {'broken' if excess > 0 else 'met'} there, by {abs(excess):.6g}.")
 
 
-def _estimate(seen: Rehearsal, settings: Settings) -> Estimate:
+def _estimate(seen: Rehearsal, settings: Settings, params: dict[str, Any]) -> Estimate:
     run = Run(seen.samples.shape[1], settings.transient or 0)
     run.add(seen.samples)
     run.has_ended = seen.has_ended
-    objective = Objective(settings.objective, seen.output.names())
-    estimator = Estimator(objective, settings.transient, noise_told=settings.sigma is not None)
+    objective, *limits = functions_of(settings, seen.output.names())
+    estimator = Estimator(
+        objective, settings.transient, noise_told=settings.sigma is not None, limits=limits
+    )
     nothing = Estimate(math.nan, 0.0, 0.0, 0, run.count, "too short", 1.0, 0.0)
-    return estimator.estimate([Series([run])])[0] or nothing
+    return estimator.estimate([Series([run], None, params)])[0] or nothing
 
 
-def _on_its_end(seen: Rehearsal, estimate: Estimate, *, too_early: bool) -> list[str]:
+def _on_its_end(seen: Rehearsal, estimate: Estimate, sign: float, *, too_early: bool) -> list[str]:
     ends = f"The solver ends after {len(seen.samples)} rows"
     if too_early:
         why = (
@@ -109,7 +117,7 @@ def _on_its_end(seen: Rehearsal, estimate: Estimate, *, too_early: bool) -> list
         )
         return [f"{ends}, {why}. {RUN_LONGER}"]
     if estimate.flag == "steady" and seen.has_ended:
-        value = format_value(estimate.value, estimate.noise / math.sqrt(estimate.kept))
+        value = format_value(sign * estimate.value, estimate.noise / math.sqrt(estimate.kept))
         say(f"{ends}, in a steady state. Its last values count: the objective is {value}.")
     elif seen.has_ended:
         return [f"{ends}, which is early: no error bar can shrink beyond that. {RUN_LONGER}"]

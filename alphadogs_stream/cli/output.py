@@ -14,7 +14,7 @@ import numpy as np
 
 from alphadogs_stream.readers.output import Output
 from alphadogs_stream.result import Result
-from alphadogs_stream.text import printable
+from alphadogs_stream.text import format_setting, printable
 
 
 def show(result: Result, *, as_json: bool) -> None:
@@ -58,6 +58,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(item) for item in value]
+    if not (value is None or isinstance(value, str | int | float)):  # It is one of a choice's.
+        return format_setting(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -8,13 +8,13 @@ import concurrent.futures
 import contextlib
 import logging
 import math
-import pickle
 import threading
 import time
 import uuid
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
+import cloudpickle
 from distributed import KilledWorker
 
 from alphadogs_stream.cluster import host
@@ -70,7 +70,7 @@ class Link:
                 task.release()
             return delivery
 
-        index, pickled = ticket.order.index, pickle.dumps(ticket)
+        index, pickled = ticket.order.index, cloudpickle.dumps(ticket)
         try:
             return self._wait(pull, lambda: address not in self.threads)
         except _Unanswered:

@@ -1,11 +1,11 @@
 """From the samples in a ledger to the evidence that a method is told."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints
-from alphadogs_stream.averaging import parts
+from alphadogs_stream.averaging import limits, parts
 from alphadogs_stream.averaging.estimator import Estimate, Estimator, Series
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.averaging.relaxation import Origin
@@ -28,10 +28,27 @@ class Assessment(NamedTuple):
     parents: warm_starts.Parents
 
 
+def functions_of(settings: Settings, channels: tuple[str, ...]) -> list[Objective]:
+    """The objective, and then the constraints."""
+    named = settings.constraints.items()
+    return [
+        Objective(settings.objective, channels, settings.goal.sign),
+        *(Objective(each, channels, what=f"the constraint {name!r}") for name, each in named),
+    ]
+
+
 class Assessor:
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self._settings, self._ledger = settings, ledger
         self._estimator: Estimator | None = None
+        self._places: dict[int, tuple[dict[str, Any], bool]] = {}
+
+    def _place(self, index: int) -> tuple[dict[str, Any], bool]:
+        """A point's parameters, and whether they are allowed."""
+        if index not in self._places:
+            x, region = self._ledger.sites[index].x, self._settings.region
+            self._places[index] = region.box.params(x), region.allows_x(x)
+        return self._places[index]
 
     def transient_after(self, origin: Origin | None) -> int:
         """Of a run with this origin; None for a cold start."""
@@ -45,11 +62,14 @@ class Assessor:
         if ledger.layout is None:
             return []
         if self._estimator is None:
-            objective = Objective(settings.objective, ledger.layout.names)
+            objective, *others = functions_of(settings, ledger.layout.names)
             self._estimator = Estimator(
-                objective, ledger.transient, noise_told=settings.sigma is not None
+                objective, ledger.transient, noise_told=settings.sigma is not None, limits=others
             )
-        series = [Series(site.valid_runs, site.origin) for site in ledger.sites]
+        series = [
+            Series(site.valid_runs, site.origin, self._place(index)[0])
+            for index, site in enumerate(ledger.sites)
+        ]
         estimates = self._estimator.estimate(series, is_warm=bool(settings.warm_start))
         for index, estimate in enumerate(estimates):
             site = ledger.sites[index]
@@ -61,7 +81,16 @@ class Assessor:
 
     def assess(self, workers: int, blocked: frozenset[int]) -> Assessment:
         ledger, settings, estimator = self._ledger, self._settings, self._estimator
-        sites, pool, points = ledger.sites, ledger.pool(), ledger.points()
+        sites, objective, points = ledger.sites, ledger.pool(), ledger.points()
+        pool, split, others = objective, self._split(points, objective), ledger.pools_of_limits()
+        split = split or parts.whole(points, objective, settings.sigma)
+        if others:
+            penalties = limits.penalties(objective, others)
+            pool = limits.merit(objective, others, penalties)
+            split = split.subject_to(
+                [parts.whole(points, each, None) for each in others], penalties
+            )
+        is_allowed = np.array([self._place(index)[1] for index in range(len(sites))], dtype=bool)
         is_known = estimator is not None and estimator.transient_known
         budget, parents = (
             Budget(settings, ledger),
@@ -73,11 +102,15 @@ class Assessor:
         own = [cold if site.origin is None else self.transient_after(site.origin) for site in sites]
         is_check = np.array([site.verifies is not None for site in sites], dtype=bool)
         failed = np.array([site.failed for site in sites], dtype=bool)
-        ended = np.array([site.status == "ended" for site in sites], dtype=bool) | is_check
+        ended = (
+            np.array([site.status == "ended" for site in sites], dtype=bool)
+            | is_check
+            | ~is_allowed
+        )
         owed = np.array([site.owed for site in sites], dtype=np.int64)
         pulled = np.array([site.pulled for site in sites], dtype=np.int64)
         noise_told = settings.sigma is not None
-        noise_known = noise_told or bool(pool.proven.any())
+        noise_known = (noise_told and not others) or bool(pool.proven.any())
         # Having paid for a transient, a first look should not be much shorter.
         unit, cycles = (
             max(pool.correlation_time, transient // 3),
@@ -96,11 +129,12 @@ class Assessor:
             coming=np.minimum(owed, np.maximum(owed + pulled - np.array(own, dtype=int), 1)),
             effort=pulled * budget.site_prices / budget.typical,
             # A stream that ended with nothing kept is as useless as one that broke.
-            failed=failed | (ended & np.isnan(pool.value)),
+            failed=failed | (ended & is_allowed & np.isnan(pool.value)),
             ended=ended,
             drifting=pool.drifting,
             settled=pool.settled,
             available=(owed == 0) & ~failed & ~ended & ~np.isin(range(len(sites)), [*blocked]),
+            is_allowed=is_allowed & ~is_check,
             unit=unit,
             cycles=cycles,
             transient=transient,
@@ -114,10 +148,13 @@ class Assessor:
             starts_processes=settings.starts_processes,
             workers=workers,
             seed=ledger.seed,
-            parts=self._split(points, pool) or parts.whole(points, pool, settings.sigma),
+            region=settings.region,
+            parts=split,
+            limit_values=np.reshape([each.value for each in others], (len(others), len(sites))).T,
+            limit_sigmas=np.reshape([each.sigma for each in others], (len(others), len(sites))).T,
         )
         evidence = evidence.only(~is_check) if is_check.any() else evidence
-        return Assessment(pool, evidence, budget, parents)
+        return Assessment(objective, evidence, budget, parents)
 
     def _costs(self, budget: Budget, parents: warm_starts.Parents) -> Costs:
         cold = self.transient_after(None)
@@ -139,4 +176,11 @@ class Assessor:
         if self._estimator is None or self._settings.method is not None:
             return None
         readings = self._estimator.readings([site.valid_runs for site in self._ledger.sites])
-        return parts.split(points, pool, readings, self._estimator.objective)
+        return parts.split(
+            points,
+            pool,
+            readings,
+            self._estimator.objective,
+            self._ledger.box,
+            has_limits=bool(self._settings.constraints),
+        )

@@ -22,13 +22,14 @@ class Budget:
 
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self._cost, self._goal, self._ledger = settings.cost, settings.goal, ledger
+        self._centre = settings.region.centre
         self.is_priced = settings.cost is not None
 
     def prices(self, places: Floats) -> Floats:
         """Of one sample at each place in the unit box. Seconds are interpolated between streams."""
         box = self._ledger.box
         if callable(self._cost):
-            return np.array([price_at(self._cost, box, box.to_user(place)) for place in places])
+            return np.array([price_at(self._cost, box, x) for x in box.to_user(places)])
         if self._cost is None:
             return np.ones(len(places))
         if not (timed := [site for site in self._ledger.sites if site.paid and not site.adopted]):
@@ -42,7 +43,7 @@ class Budget:
     @cached_property
     def typical(self) -> float:
         """The price at the centre, which is the method's unit of cost."""
-        return float(self.prices(np.full((1, self._ledger.box.dimension), 0.5))[0])
+        return float(self.prices(self._centre[None])[0])
 
     @cached_property
     def setup(self) -> float:

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.averaging.transient import MIN_LENGTH
 from alphadogs_stream.controller import giving_up, resuming, stopping, warm_starts
 from alphadogs_stream.controller.assessment import Assessor
@@ -46,6 +47,7 @@ class Engine:
         self.may_park = settings.max_live is not None
         try:
             resuming.note_terms(self._recorder, settings)
+            resuming.withdraw_what_is_not_allowed(self._recorder, settings)
         except BaseException:
             self.close()
             raise
@@ -63,6 +65,7 @@ class Engine:
             index
             for index, site in enumerate(self.ledger.sites)
             if resuming.is_worth_another_try(site, retry=settings.retry)
+            and settings.region.allows_x(site.x)
         ]
         self._ended: list[int] = []  # the streams that have, in this call
 
@@ -180,30 +183,43 @@ class Engine:
         return "refined" if request.kind == "refine" else "pull"
 
     def _judge(self) -> stopping.Verdict:
-        return stopping.judge(self._search, self._evidence, self._pool)
+        return stopping.judge(self._search, self._evidence, self._pool, self.ledger.limits)
 
     def refresh(self) -> None:
         """Bring the estimates up to date, and tell the method."""
         if not self._stale:
             return
         ledger, changed = self.ledger, self._assessor.estimate()
-        before, ledger.sigma = (ledger.sigma, ledger.candidate), self._settings.sigma
+        before = repr((ledger.sigma, ledger.candidate, ledger.limits))
+        ledger.sigma = self._settings.sigma
         self._seen = self._assessor.assess(self._workers, self._blocked | self._held())
         self._pool, self._evidence = self._seen.pool, self._seen.evidence
         self._search.tell(self._evidence)
         ledger.candidate = self._search.candidate()
-        if changed or before != (ledger.sigma, ledger.candidate):
+        ledger.limits = self._limits_at(ledger.candidate)
+        if changed or before != repr((ledger.sigma, ledger.candidate, ledger.limits)):
             fields = {"sigma": ledger.sigma, "candidate": ledger.candidate, "changed": changed}
-            self._recorder.stage({"type": "estimates", **fields})
+            self._recorder.stage({"type": "estimates", **fields, "limits": ledger.limits})
             self._note_answer()
         self._stale = False
+
+    def _limits_at(self, index: int | None) -> list[list[float]]:
+        evidence = self._evidence
+        if index is None or not evidence.parts.limits:
+            return []
+        if (limits := self._search.limits_at(index)) is None:
+            limits = np.array([evidence.limit_values[index], evidence.limit_sigmas[index]])
+        return [[float(value), float(sigma)] for value, sigma in limits.T]
 
     def _note_answer(self) -> None:
         ledger, best = self.ledger, self.ledger.candidate
         last = ledger.course[-1][0] if ledger.course else 0
-        if best is not None and self._pool.settled[best] and ledger.n_samples > _NOTED * last:
+        is_due = ledger.n_samples > _NOTED * last and are_met(ledger.limits)
+        if best is not None and self._pool.settled[best] and is_due:
             fun, sigma = answer(self._pool, best)
-            self._recorder.record({"type": "answer", "fun": fun, "sigma": sigma})
+            self._recorder.record(
+                {"type": "answer", "fun": ledger.terms.sign * fun, "sigma": sigma}
+            )
 
     def result(self) -> Result:
         self.refresh()
@@ -222,8 +238,11 @@ class Engine:
         box, best = self.ledger.box, self.ledger.candidate
         if best is None or (ends := interval.of(self._search, self._evidence, best)) is None:
             return {}
-        rows = zip(box.names, *(box.to_user(end).tolist() for end in ends), strict=True)
-        return {name: [low, high] for name, low, high in rows}
+        rows = zip(box.axes.items(), *ends.tolist(), strict=True)
+        return {
+            name: [math.floor(low), math.ceil(high)] if axis.is_discrete else [low, high]
+            for (name, axis), low, high in rows
+        }
 
     def commit(self) -> None:
         self._recorder.commit()

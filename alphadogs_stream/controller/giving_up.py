@@ -1,7 +1,5 @@
 """Why a run ends although its answer has met no rule."""
 
-import numpy as np
-
 from alphadogs_stream.controller.assessment import Assessment
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.controller.outcome import failure
@@ -53,6 +51,8 @@ def out_of_steps(seen: Assessment, length: int | None, *, was_too_dear: bool) ->
             f"What is left of {limit} is too little for a new stream. "
             "A larger budget goes further.",
         )
+    if len(evidence.points) >= evidence.region.count > 1:
+        return Ending(Reason.EXHAUSTED, "Every place has been tried, and no stream can say more.")
     return Ending(
         Reason.EXHAUSTED,
         "The method has no step left: it has reached its finest grid or its most points, and "
@@ -77,15 +77,17 @@ def all_end_early(ended: list[Site], seen: Assessment) -> Ending | None:
 
 def all_fail(ledger: Ledger, evidence: Evidence, *, idle: bool) -> Ending | None:
     box, count = ledger.box, evidence.failed.sum()
-    if count < (HOPELESS if box.dimension else 1) or evidence.measured.any():
+    if count < min(HOPELESS, evidence.region.count) or evidence.measured.any():
         return None
-    centre = grid.find(evidence.points, np.full(box.dimension, 0.5))
+    centre = grid.find(evidence.points, evidence.region.centre)
     if centre is None or not evidence.failed[centre]:
         return None
     if not idle and count < HOPELESS + evidence.workers:
         return None
     site = ledger.sites[int(evidence.failed.argmax())]
-    reason = failure(site) or f"the stream ended before it gave a sample to keep. {RUN_LONGER}"
+    reason = (
+        failure(site, ledger) or f"the stream ended before it gave a sample to keep. {RUN_LONGER}"
+    )
     return Ending(
         Reason.FAILED,
         f"the first {count} points all failed, the centre of the box among them, so the set-up "

@@ -70,12 +70,19 @@ class Intake:
         rng = np.random.default_rng(seed)
         stream = adopted.stream if adopted else None
         parent = self._state_of(site.parent) if saved is None and site.parent is not None else None
+        params = self._ledger.box.params(site.x) if "params" in settings.keywords else None
         launch = Launch(
-            site.x.copy(), rng, settings.takes_rng, saved, self._place(index), stream,
-            bool(settings.warm_start), parent,
+            site.x.copy(), rng, "rng" in settings.keywords, saved, self._place(index), stream,
+            bool(settings.warm_start), parent, params,
         )  # fmt: skip
         goes_on = site.runs[-1] if saved and site.runs else None
         return launch, Past(self._ledger.layout, goes_on, self._ledger.transient or 0)
+
+    def expect(self, index: int, *, is_new: bool) -> None:
+        """In place of `launch`, for a stream that the caller of a `Study` holds."""
+        self._any_ran = True
+        if is_new:
+            self._launched[index] = True
 
     def _state_of(self, parent: int) -> dict[str, Any] | None:
         if not self._settings.warm_start:
@@ -206,7 +213,7 @@ class Intake:
         site = self._ledger.sites[index]
         reopened = index in self._launched and site.pulled > 0 and not site.on_trial
         starting = reopened and (delivery.stage == "start" or self._launched[index])
-        return starting and not len(delivery.batch)
+        return starting and not len(delivery.batch) and self._settings.streams is not None
 
     def _checked_samples(self, delivery: Delivery) -> Floats:
         """The samples in the study's column order. Raises for what is not the point's own fault."""

@@ -57,7 +57,7 @@ class Site:
 
     @property
     def undefined(self) -> bool:
-        """Whether the objective has no finite value for this point's statistics."""
+        """Whether the objective or a constraint has no finite value for this point's statistics."""
         return self.estimate is not None and math.isnan(self.estimate.value)
 
     @property
@@ -70,11 +70,13 @@ class Terms(NamedTuple):
 
     cost_unit: CostUnit = "samples"
     verify: bool = False
+    sign: float = 1.0
+    constraints: tuple[str, ...] = ()
 
 
 class Ledger:
     def __init__(self, opening: Event) -> None:
-        self.box = Box.parse(opening["bounds"])
+        self.box = Box.from_stored(opening["bounds"])
         self.transient: int | None = opening["transient"]
         self.seed: int = opening["seed"]
         self.terms = Terms()
@@ -86,6 +88,7 @@ class Ledger:
         self.method_state: dict[str, Any] | None = None
         self.sigma: float | None = None
         self.candidate: int | None = None
+        self.limits: list[list[float]] = []  # at the candidate: each constraint's value and error
         self.message: str | None = None  # why the last call ended; None while one runs
         self.reason = Reason.RUNNING
         self.interval: dict[str, list[float]] = {}
@@ -134,18 +137,23 @@ class Ledger:
             case "estimates":
                 self.sigma, self.candidate = event["sigma"], event["candidate"]
                 for index, fields in event["changed"]:
-                    stored = Estimate(*fields)
-                    self.sites[index].estimate = stored._replace(cuts=tuple(stored.cuts))
+                    self.sites[index].estimate = Estimate.stored(fields)
+                self.limits = event.get("limits", [])
             case "terms":
-                self.terms = Terms(**event["terms"])
+                terms = Terms(**event["terms"])
+                if terms.sign != self.terms.sign:
+                    self.course = []
+                self.terms = terms._replace(constraints=tuple(terms.constraints))
                 for site, price in zip(self.sites, event["prices"], strict=True):
                     site.price = price
+            case "withdrawn":
+                self.sites[event["point"]].owed = 0
             case "cold":
                 site = self.sites[event["point"]]
                 self._reopen(site, anew=True)
                 site.parent, site.origin, site.owed = None, None, event["owed"]
             case "bounds":
-                self._widen(Box.parse(event["bounds"]))
+                self._widen(Box.from_stored(event["bounds"]))
             case "simulation":
                 for site in self.sites if self.simulation is not None else ():
                     site.outdated = True
@@ -184,6 +192,13 @@ class Ledger:
         estimates = [None if site.failed else site.estimate for site in self.sites]
         return pool(self.points(), estimates, self.sigma)
 
+    def pools_of_limits(self) -> list[Pool]:
+        estimates, points = [None if s.failed else s.estimate for s in self.sites], self.points()
+        return [
+            pool(points, [each and each.of_limit(number) for each in estimates], None)
+            for number in range(len(self.terms.constraints))
+        ]
+
     def _run(self, index: int, run: int) -> Run:
         assert self.layout is not None
         runs = self.sites[index].runs
@@ -203,6 +218,7 @@ class Ledger:
         if anew and site.status == "failed":
             site.void, site.estimate = len(site.runs), None
         site.status, site.error, site.on_trial = "ok", None, True
+        site.is_outside &= not anew
 
     def _plan(self, event: Event) -> None:
         x = np.array(event["x"], dtype=float)

@@ -27,10 +27,7 @@ class Controller:
     def __init__(self, settings: Settings, watcher: Watcher | None = None) -> None:
         self._settings, self._watcher = settings, watcher
         self._limit = anyio.CancelScope()
-        self._cut_short = Ending(
-            Reason.MAX_SECONDS,
-            f"Used max_seconds={settings.goal.max_seconds}. More time goes further.",
-        )
+        self._cut_short = settings.goal.out_of_time()
         self._started, self._before, self._capacity = 0.0, Spending(0, 0.0, 0.0), 1
         self._outcome: Result | BaseException | None = None
 
@@ -190,5 +187,6 @@ def _note_best(error: BaseException, engine: Engine) -> None:
         if site.estimate is not None:
             error.add_note(
                 f"Best point before this error: {ledger.box.describe(site.x)}, with an average of "
-                f"{site.estimate.value:.6g}, after {ledger.spent} samples in all."
+                f"{ledger.terms.sign * site.estimate.value:.6g}, after {ledger.spent} samples in "
+                "all."
             )

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from alphadogs_stream.averaging.channels import summarize
+from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.averaging.selection import without_selection_bias
 from alphadogs_stream.controller import warm_starts
@@ -24,7 +25,7 @@ def answer(pool: Pool, candidate: int) -> tuple[float, float]:
 
 def result_of(ledger: Ledger, pool: Pool) -> Result:
     points = [_point(ledger, pool, index) for index in range(len(ledger.sites))]
-    best = ledger.candidate
+    best, sign, names = ledger.candidate, ledger.terms.sign, ledger.terms.constraints
     if best is None or ledger.sites[best].failed:
         best, x, fun, sigma = None, np.full(len(ledger.box.names), np.nan), math.nan, math.nan
     else:
@@ -32,37 +33,55 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
     ending = ledger.message or UNFINISHED
     disagrees, checked = False, list[str]()
     if ledger.terms.verify and best is not None and ledger.message:
-        disagrees, *checked = warm_starts.verdict(ledger, pool, best, 1.0)
+        disagrees, *checked = warm_starts.verdict(ledger, pool, best, sign)
+    limits = ledger.limits if best is not None and len(ledger.limits) == len(names) else []
+    limits, interval = limits or [[math.nan, math.nan]] * len(names), _interval(ledger)
+    constraints = {
+        name: {"value": v, "sigma": s} for name, (v, s) in zip(names, limits, strict=True)
+    }
+    feasible, own = are_met(limits), [each.value.tolist() for each in ledger.pools_of_limits()]
+    axes = ledger.box.axes
     return Result(
         x=x,
         params=ledger.box.params(x),
-        fun=fun,
+        fun=sign * fun,
         sigma=sigma,
-        success=best is not None and _is_usable(ledger, pool, best) and not disagrees,
-        message=" ".join([ending, *checked, *remarks(ledger, points, best)]),
+        success=best is not None and _is_usable(ledger, pool, best) and feasible and not disagrees,
+        message=" ".join([ending, *checked, *remarks(ledger, points, best, constraints)]),
         n_samples=ledger.n_samples,
         points=points,
         history=list(ledger.history),
         stats={} if best is None else points[best].stats,
         reason=ledger.reason if ledger.message else Reason.RUNNING,
-        interval=_interval(ledger),
+        interval=interval,
+        constraints=constraints,
+        feasible=feasible,
         cost=float(ledger.cost),
         _detail=Detail(
-            ledger.box.pairs(),
+            ledger.box.stored(),
             best,
             list(ledger.course),
             _trace(ledger, best),
             ending,
             (*(checked if disagrees else ()), *ledger.remarks.values()),
             ledger.terms.cost_unit,
+            sign,
+            any(ends != (axes[name].low, axes[name].high) for name, ends in interval.items()),
+            tuple(dict(zip(names, row, strict=True)) for row in zip(*own, strict=True)),
         ),
     )
 
 
 def _interval(ledger: Ledger) -> dict[str, tuple[float, float]]:
     """It is worked out when a call ends. Until then, only the bounds are certain."""
-    known = ledger.box.pairs() | (ledger.interval if ledger.message else {})
-    return {name: (known[name][0], known[name][1]) for name in ledger.box.free_names}
+    axes = {name: ledger.box.axes[name] for name in ledger.box.free_names}
+    known = ledger.interval if ledger.message else {}
+    ends = {name: known.get(name, (axis.low, axis.high)) for name, axis in axes.items()}
+    return {
+        name: (axes[name].value(low), axes[name].value(high))
+        for name, (low, high) in ends.items()
+        if axes[name].is_ordered
+    }
 
 
 def _trace(ledger: Ledger, best: int | None) -> Trace | None:
@@ -89,12 +108,12 @@ def _point(ledger: Ledger, pool: Pool, index: int) -> Point:
         flag = "not stationary" if pool.drifting[index] else "too short"
     return Point(
         x=site.x.copy(),
-        fun=float(pool.value[index]),
+        fun=ledger.terms.sign * float(pool.value[index]),
         sigma=float(pool.sigma[index]) if measured else math.nan,
         n_samples=site.pulled,
         n_discarded=site.pulled - int(pool.kept[index]),
         status="failed" if site.failed else site.status,
-        error=failure(site),
+        error=failure(site, ledger),
         flag=flag,
         n_restarts=max(site.starts - site.void - 1, 0),
         stats=_stats(ledger, site, float(pool.sigma[index])) if measured else {},
@@ -115,12 +134,17 @@ def _stats(ledger: Ledger, site: Site, sigma: float) -> ChannelStats:
     rows = zip(channels, site.summary[1].tolist(), strict=True)
     # Where the objective is a channel's mean, its error bar is better: it can borrow.
     return {
-        channel: {"mean": mean, "sigma": sigma if mean == estimate.value else own, "std": std}
+        channel: {
+            "mean": mean,
+            "sigma": sigma if mean == ledger.terms.sign * estimate.value else own,
+            "std": std,
+        }
         for channel, (mean, own, std) in rows
     }
 
 
-def failure(site: Site) -> str | None:
+def failure(site: Site, ledger: Ledger) -> str | None:
     if site.undefined and site.status != "failed":
-        return "the objective is NaN or infinite for this point's statistics"
+        what = "the objective or a constraint" if ledger.terms.constraints else "the objective"
+        return f"{what} is NaN or infinite for this point's statistics"
     return site.error

@@ -30,7 +30,9 @@ class Recorder:
         if self._store is None:
             return None
         ledger = Ledger.replay(self._store.events())
-        if ledger is None or ledger.abandoned or not ledger.n_samples:
+        # The caller of a `Study` may be simulating its first orders.
+        is_begun = ledger and (ledger.n_samples or (settings.streams is None and ledger.sites))
+        if ledger is None or ledger.abandoned or not is_begun:
             self._store.start_over()
             return None
         seed = ledger.seed if settings.seed is None else settings.seed
@@ -49,12 +51,14 @@ class Recorder:
                 )
         if not settings.box.holds(ledger.box):
             raise ValueError(
-                f"the checkpoint in {self._store.folder} has bounds {ledger.box.pairs()}, but this "
-                f"call has {settings.box.pairs()}: use the same or wider ones, or another folder"
+                f"the checkpoint in {self._store.folder} has bounds {ledger.box.stored()}, but "
+                f"this call has {settings.box.stored()}: use the same or wider ones, or another "
+                "folder"
             )
         self.ledger = ledger
-        if settings.box.pairs() != ledger.box.pairs():
-            self.record({"type": "bounds", "bounds": settings.box.pairs()})
+        if settings.box.stored() != ledger.box.stored():
+            self.record({"type": "bounds", "bounds": settings.box.stored()})
+        ledger.box = settings.box  # Of a choice's values, a checkpoint may hold only the names.
         for adoption in settings.adopt:
             index = grid.find(ledger.points(), settings.box.to_unit(adoption.x))
             if index is not None and not ledger.sites[index].adopted:
@@ -67,11 +71,12 @@ class Recorder:
     def _begin(self, settings: Settings) -> Ledger:
         opening = {
             "type": "study",
-            "bounds": settings.box.pairs(),
+            "bounds": settings.box.stored(),
             "transient": settings.transient,
             "seed": secrets.randbits(52) if settings.seed is None else settings.seed,
         }
         self.ledger = Ledger(opening)
+        self.ledger.box = settings.box
         self.stage(opening)
         self.commit()
         return self.ledger

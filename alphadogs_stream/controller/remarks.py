@@ -1,9 +1,15 @@
 """What a result's message says beyond why the run ended."""
 
+from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
 from alphadogs_stream.result import Point
+from alphadogs_stream.space.axes import Axis
 from alphadogs_stream.space.box import Box
+from alphadogs_stream.text import format_value
+
+# A range whose ends are this far apart should be a `Log`, if the answer is within this share of it.
+_DECADES, _CROWDED = 100, 0.05
 
 RUN_LONGER = (
     "Let the simulation run longer: raise its end time or its number of steps, such as `endTime` "
@@ -11,9 +17,13 @@ RUN_LONGER = (
 )
 
 
-def remarks(ledger: Ledger, points: list[Point], best: int | None) -> list[str]:
+def remarks(
+    ledger: Ledger, points: list[Point], best: int | None, constraints: dict[str, dict[str, float]]
+) -> list[str]:
     found = ["No point has a value."] if best is None else _on_the_answer(ledger, points, best)
-    if ledger.box.dimension > DELAUNAY_LIMIT and "model" in (ledger.method_state or {}):
+    if best is not None:
+        found[:0] = _on_limits(constraints)
+    if len(ledger.box.free_names) > DELAUNAY_LIMIT and "model" in (ledger.method_state or {}):
         found.append(
             f"With more than {DELAUNAY_LIMIT} free parameters, the model searched alone, without "
             "the steps of α-DOGS."
@@ -29,8 +39,22 @@ def remarks(ledger: Ledger, points: list[Point], best: int | None) -> list[str]:
     return [*found, *ledger.remarks.values()]
 
 
+def _on_limits(constraints: dict[str, dict[str, float]]) -> list[str]:
+    if are_met([[each["value"], each["sigma"]] for each in constraints.values()]):
+        return []
+    is_plain = any(each["value"] > 2 * each["sigma"] for each in constraints.values())
+    verdict = "No feasible point was found" if is_plain else "No point is feasible with 95% yet"
+    values = "; ".join(
+        f"{name}: {format_value(each['value'], each['sigma'])}"
+        for name, each in constraints.items()
+    )
+    return [
+        f"{verdict}. The answer is the nearest miss, where these should be 0 or less: {values}."
+    ]
+
+
 def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
-    answer, box = points[best], ledger.box
+    answer, box, sign = points[best], ledger.box, ledger.terms.sign
     if answer.flag and RUN_LONGER in (ledger.message or ""):
         return []
     if answer.flag and answer.status == "ended" and not answer.error:
@@ -42,8 +66,8 @@ def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
         return ["No stream is long enough for an error bar: pull more, or tell sigma."]
     found = []
     drifting = [point for point in points if point.flag == "not stationary"]
-    if better := [point for point in drifting if point.fun < answer.fun]:
-        place = box.describe(min(better, key=lambda point: point.fun).x)
+    if better := [point for point in drifting if sign * point.fun < sign * answer.fun]:
+        place = box.describe(min(better, key=lambda point: sign * point.fun).x)
         found.append(f"The stream at {place} looks better, but is still drifting.")
     elif longer := [point for point in drifting if point.n_samples > answer.n_samples]:
         longest = max(longer, key=lambda point: point.n_samples)
@@ -60,10 +84,21 @@ def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
                 f"The best stream ended after {answer.n_samples} samples, so its error bar can "
                 "shrink no further. If a wall-clock limit ended it, note that paused time counts."
             )
-    return [*found, *_on_bounds(box, answer)]
+    return [*found, *_on_bounds(box, answer), *_on_scales(box, answer)]
 
 
 def _on_bounds(box: Box, answer: Point) -> list[str]:
     sides = [f"the {side} bound of {name}" for name, side, _ in box.bounds_at(answer.x)]
     advice = "a better one may lie beyond, and a checkpoint goes on with wider bounds"
     return [f"The answer lies on {' and '.join(sides)}: {advice}."] if sides else []
+
+
+def _on_scales(box: Box, answer: Point) -> list[str]:
+    return [
+        f"The range of {name} spans decades, and the answer crowds its lower end: "
+        f"Log({axis.low:g}, {axis.high:g}), or log = true in a study file, would resolve it better."
+        for name, share in box.shares(answer.x).items()
+        if type(axis := box.axes[name]) is Axis
+        and 0 < _DECADES * axis.low <= axis.high
+        and share < _CROWDED
+    ]

@@ -11,12 +11,23 @@ _MOST_NAMED = 6
 def note_terms(recorder: Recorder, settings: Settings) -> None:
     """All that was spent is counted anew, in this call's units."""
     ledger, cost = recorder.ledger, settings.cost
-    terms = Terms(settings.cost_unit, settings.warm_start == "verify")
+    terms = Terms(
+        settings.cost_unit,
+        settings.warm_start == "verify",
+        settings.goal.sign,
+        tuple(settings.constraints),
+    )
     prices = [
         price_at(cost, ledger.box, site.x) if callable(cost) else 1.0 for site in ledger.sites
     ]
     if terms != ledger.terms or prices != [site.price for site in ledger.sites]:
         recorder.record({"type": "terms", "terms": terms._asdict(), "prices": prices})
+
+
+def withdraw_what_is_not_allowed(recorder: Recorder, settings: Settings) -> None:
+    for index, site in enumerate(recorder.ledger.sites):
+        if site.owed and not (site.adopted or settings.region.allows_x(site.x)):
+            recorder.record({"type": "withdrawn", "point": index})
 
 
 def note_simulation(recorder: Recorder, digests: dict[str, str]) -> None:

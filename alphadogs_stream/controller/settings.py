@@ -3,7 +3,7 @@
 import inspect
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
@@ -26,11 +26,13 @@ from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.space import grid
 from alphadogs_stream.space.box import Box
-from alphadogs_stream.streams.sources import takes_rng
+from alphadogs_stream.space.region import Region
+from alphadogs_stream.streams.sources import keywords_of
 from alphadogs_stream.validation import (
     finite_number,
     flag,
     is_auto,
+    nearest,
     positive_number,
     told_transient,
     whole_number,
@@ -40,6 +42,13 @@ T = TypeVar("T")
 
 # A posterior or a triangulation holds no more points than this.
 MOST_WORKERS = MOST_GIVEN = 1000
+_MOST_CONSTRAINTS = 32
+_OF_A_STUDY = {
+    "objective", "maximize", "constraints", "allowed", "x0", "max_samples", "max_cost",
+    "max_seconds", "tol", "target", "transient", "sigma", "cost", "warm_start", "method", "workers",
+    "checkpoint", "retry", "seed", "callback",
+}  # fmt: skip
+_OF_RUNNING_STREAMS = ("streams", "adopt", "max_live", "stall_seconds", "cluster", "progress")
 
 
 class _Default(int):
@@ -60,9 +69,11 @@ class Settings:
     """None stands for "auto" in `transient` and `sigma`."""
 
     streams: Callable[..., Any] | None  # None where the caller holds them
-    takes_rng: bool
+    keywords: frozenset[str]  # that the streams take
     box: Box
+    region: Region
     objective: Callable[[Any], float] | None
+    constraints: dict[str, Callable[[Any], float]]
     x0: list[Floats]
     adopt: list[Adoption]
     goal: Goal
@@ -100,16 +111,12 @@ class Settings:
         if isinstance(self.method, SMF):
             return SMFSearch(self.method, self.box.dimension, first)
         if self.method is None and self.box.dimension:
-            return AcceleratedSearch(self.box.dimension, first)
+            return AcceleratedSearch(self.region, first, has_limits=bool(self.constraints))
         return AlphaDOGSSearch(self.method or AlphaDOGS(), self.box.dimension, first)
 
 
 def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
     """Options that are left out have the defaults of `optimize`."""
-
-    def optional(name: str, parse: Callable[[str, Any], T]) -> T | None:
-        return None if options.get(name) is None else parse(name, options[name])
-
     if not (callable(streams) or isinstance(streams, ExternalSolver)):
         raise TypeError(
             f"streams must be a callable that starts the simulation at x, not {streams!r:.80}"
@@ -120,6 +127,21 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         raise ValueError("bounds are missing: pass them, or give streams a `bounds` attribute")
     if options.get("objective") is None:
         options["objective"] = getattr(streams, "objective", None)
+    return _check(streams, bounds, options)
+
+
+def check_without_streams(bounds: Any, **options: Any) -> Settings:
+    for name in options.keys() - _OF_A_STUDY:
+        if name in _OF_RUNNING_STREAMS:
+            raise TypeError(f"a Study runs no streams, so it takes no {name}")
+        raise TypeError(f"a Study takes no {name!r}{nearest(name, _OF_A_STUDY)}")
+    return _check(None, bounds, options)
+
+
+def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
+    def optional(name: str, parse: Callable[[str, Any], T]) -> T | None:
+        return None if options.get(name) is None else parse(name, options[name])
+
     workers = options.get("workers", DEFAULT_WORKERS)
     box, sigma = Box.parse(bounds), options.get("sigma", "auto")
     stall_seconds = optional("stall_seconds", positive_number)
@@ -129,19 +151,29 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
     if isinstance(streams, ExternalSolver):
         streams = Launcher(streams, box, checkpoint, stall_seconds)
     tol, target = optional("tol", positive_number), optional("target", finite_number)
+    sign = -1.0 if flag("maximize", options.get("maximize", False)) else 1.0
+    x0 = optional("x0", lambda _, x0: box.parse_points(x0)) or []
+    known = [box.to_unit(x) for x in (*x0, *(each.x for each in adopt))]
+    region = Region(box, optional("allowed", _plain_function), known)
+    for x in x0:
+        if not region.allows_x(x):
+            raise ValueError(f"x0 has {box.describe(x)}, which is not allowed")
     settings = Settings(
         streams=streams,
-        takes_rng=takes_rng(streams),
+        keywords=frozenset() if streams is None else keywords_of(streams),
+        region=region,
         box=box,
-        objective=optional("objective", _objective),
-        x0=optional("x0", lambda _, x0: box.parse_points(x0)) or [],
+        objective=optional("objective", _plain_function),
+        constraints=optional("constraints", _constraints) or {},
+        x0=x0,
         adopt=adopt,
         goal=Goal(
             max_samples=optional("max_samples", whole_number),
             max_cost=optional("max_cost", positive_number),
             max_seconds=optional("max_seconds", positive_number),
             tol=tol,
-            target=None if target is None else Target(target, tol),
+            target=None if target is None else Target(sign * target, tol),
+            sign=sign,
         ),
         transient=told_transient(options.get("transient", "auto")),
         sigma=None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True),
@@ -163,6 +195,7 @@ def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
         raise ValueError(f"workers={settings.workers} is past the limit of {MOST_WORKERS}")
     if (count := len(settings.given_points)) > MOST_GIVEN:
         raise ValueError(f"x0 and adopt have {count} points, and the limit is {MOST_GIVEN}")
+    _check_method(settings, has_allowed=options.get("allowed") is not None)
     _check_budget(settings, settings.new_search())
     return settings
 
@@ -206,10 +239,40 @@ def _function(name: str, value: Any) -> Callable[[Any], Any]:
     return function
 
 
-def _objective(name: str, value: Any) -> Callable[[Any], float]:
+def _plain_function(name: str, value: Any) -> Callable[[Any], Any]:
     if inspect.iscoroutinefunction(value):
-        raise TypeError("objective must be a plain function, not an async one")
+        raise TypeError(f"{name} must be a plain function, not an async one")
     return _function(name, value)
+
+
+def _constraints(name: str, value: Any) -> dict[str, Callable[[Any], float]]:
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise TypeError(
+            f"{name} must map names to functions that are at most 0 where they hold, as in "
+            f"{{'lift': lambda stats: 2 - stats.mean['lift']}}, not {value!r:.80}"
+        )
+    if len(value) > _MOST_CONSTRAINTS:
+        raise ValueError(f"there are {len(value)} {name}, and the limit is {_MOST_CONSTRAINTS}")
+    return {key: _plain_function(f"the constraint {key!r}", each) for key, each in value.items()}
+
+
+def _check_method(settings: Settings, *, has_allowed: bool) -> None:
+    """The paper's methods search a whole box for the least of one value."""
+    axes = settings.box.axes
+    refused = [
+        *["constraints"] * bool(settings.constraints),
+        *["allowed"] * has_allowed,
+        *(
+            f"the {'Integer' if axes[name].is_ordered else 'Choice'} {name!r}"
+            for name in settings.box.free_names
+            if axes[name].is_discrete
+        ),
+    ]
+    if settings.method is not None and refused:
+        raise ValueError(
+            f"{type(settings.method).__name__} cannot take {' or '.join(refused)}: leave out "
+            "`method`, as the default method can"
+        )
 
 
 def _cost(name: str, value: Any) -> Callable[[dict[str, Any]], float] | Literal["seconds"]:
@@ -255,7 +318,7 @@ def _check_budget(settings: Settings, search: Search) -> None:
         least += vetting.PILOT // 2
     goal, box, price = settings.goal, settings.box, 1.0
     if callable(settings.cost):
-        price = price_at(settings.cost, box, box.to_user(np.full(box.dimension, 0.5)))
+        price = price_at(settings.cost, box, box.to_user(settings.region.centre))
     for name, limit, needed in (
         ("max_samples", goal.max_samples, least),
         ("max_cost", goal.max_cost, 0 if settings.cost == "seconds" else least * price),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.controller.outcome import answer
 from alphadogs_stream.methods.evidence import Evidence, Request, Search
@@ -15,7 +16,7 @@ _LENIENCE = 3.0
 OWN_BUDGET = 1_000_000
 
 _MESSAGES = {
-    Reason.TARGET: "Reached target={target:g}. A lower target goes further.",
+    Reason.TARGET: "Reached target={target:g}. A {further} target goes further.",
     Reason.OUT_OF_REACH: "Converged to about {tol:.3g}, but target={target:g} looks out of reach.",
     Reason.TOL: "Converged to within tol={tol:g}. A smaller tol goes further.",
     Reason.CONVERGED: "Converged to about {tol:.3g}, the tolerance of a run with no limit. "
@@ -31,8 +32,10 @@ _AT_REST = Ending(
 _PATIENCE, _LEAST_LENGTH = 200, 25
 
 
-def _ending(reason: Reason, **numbers: float | None) -> Ending:
-    return Ending(reason, _MESSAGES[reason].format(**numbers))
+def _ending(reason: Reason, goal: Goal, tol: float | None = None) -> Ending:
+    target = goal.target and goal.sign * goal.target.value + 0.0
+    further = "lower" if goal.sign > 0 else "higher"
+    return Ending(reason, _MESSAGES[reason].format(tol=tol, target=target, further=further))
 
 
 class Verdict(NamedTuple):
@@ -41,7 +44,8 @@ class Verdict(NamedTuple):
     look: Request | None = None  # or the unexplored place that is
 
 
-def judge(search: Search, evidence: Evidence, pool: Pool) -> Verdict:
+def judge(search: Search, evidence: Evidence, pool: Pool, limits: list[list[float]]) -> Verdict:
+    """`pool` is the objective's, and `limits` has each constraint at the candidate."""
     best, goal = search.candidate(), evidence.goal
     if best is None or len(evidence.points) < search.first_count:
         return Verdict()
@@ -50,6 +54,8 @@ def judge(search: Search, evidence: Evidence, pool: Pool) -> Verdict:
         return Verdict(_at_fixed_length(goal, search, pool, best) if full else None)
     if not evidence.settled[best]:
         return Verdict()
+    if not are_met(limits):
+        return _without_a_feasible_point(search, evidence, best, limits)
     if (
         pool.steady[best]
         and evidence.ended[best]
@@ -59,32 +65,59 @@ def judge(search: Search, evidence: Evidence, pool: Pool) -> Verdict:
     tol, target = goal.tol, goal.target
     unbounded = not goal.is_bounded
     if target is not None:
-        verdict = _reached(target, pool, best, to_the_letter=not search.takes_advice)
+        verdict = _reached(goal, target, pool, best, to_the_letter=not search.takes_advice)
         if verdict != Verdict() or not unbounded:
             return verdict
-        tol = tol or _own_tol(pool, best)
+        tol = tol or _own_tol(evidence, pool, best)
         if pool.value[best] - 2 * pool.sigma[best] - tol <= target.value:
             return Verdict()
-        ending = _ending(Reason.OUT_OF_REACH, tol=tol, target=target.value)
+        ending = _ending(Reason.OUT_OF_REACH, tol=tol, goal=goal)
     elif tol is not None:
-        ending = _ending(Reason.TOL, tol=tol)
+        ending = _ending(Reason.TOL, goal=goal, tol=tol)
     elif unbounded:
-        tol = _own_tol(pool, best)
-        ending = _ending(Reason.CONVERGED, tol=tol)
+        tol = _own_tol(evidence, pool, best)
+        ending = _ending(Reason.CONVERGED, goal=goal, tol=tol)
     else:
         return Verdict()
     # Ruling out every unexplored place is the costly part, and only `tol` promises it in full.
     lowest, look = search.lowest_unexplored()
-    if lowest < pool.value[best] - (goal.tol or _LENIENCE * tol):
+    if lowest < evidence.value[best] - (goal.tol or _LENIENCE * tol):
+        if unbounded and _is_out_of_patience(evidence, best, tol / 2):
+            return _unresolved("the model still allows for a better place")
         return Verdict(look=look if pool.sigma[best] <= tol else None)
     verdict = _converged(tol, ending, search, evidence, pool, best)
     if verdict.ending and (objection := search.objection(goal.tol or _LENIENCE * tol)):
         why, look = objection
         if unbounded and _is_out_of_patience(evidence, best, tol):
-            message = f"Stopped, but cannot vouch for convergence: {why}. A budget goes further."
-            return Verdict(Ending(Reason.UNRESOLVED, message))
+            return _unresolved(why)
         return Verdict(look=look)
     return verdict
+
+
+def _unresolved(why: str) -> Verdict:
+    message = f"Stopped, but cannot vouch for convergence: {why}. A budget goes further."
+    return Verdict(Ending(Reason.UNRESOLVED, message))
+
+
+def _without_a_feasible_point(
+    search: Search, evidence: Evidence, best: int, limits: list[list[float]]
+) -> Verdict:
+    """A budget is used up in the search for one. Otherwise it ends once none can be expected."""
+    goal, (values, sigmas) = evidence.goal, np.transpose(limits)
+    if goal.is_bounded and goal.tol is None:
+        return Verdict()
+    # The part of its penalty that is beyond doubt. A feasible place would be better by that.
+    miss, look = float((values - 3 * sigmas).clip(0) @ evidence.parts.penalties), None
+    if miss and search.lowest_unexplored()[0] > evidence.value[best] - miss / 2:
+        rivals = evidence.measured & ~evidence.ended
+        rivals &= search.lowest_at_streams() < evidence.value[best] - miss
+        objection = search.objection(miss)
+        if not (objection or rivals.any()):
+            return Verdict(Ending(Reason.INFEASIBLE, "The problem looks infeasible."))
+        look = objection[1] if objection else None
+    if not goal.is_bounded and _is_out_of_patience(evidence, best, 0.0):
+        return _unresolved("no point has been shown to meet the constraints")
+    return Verdict(look=look)
 
 
 def _is_out_of_patience(evidence: Evidence, best: int, tol: float) -> bool:
@@ -110,7 +143,7 @@ def _at_fixed_length(goal: Goal, search: Search, pool: Pool, best: int) -> Endin
     fun, sigma = answer(pool, best)[0], float(pool.sigma[best])
     precise = tol is None or sigma <= tol or math.isclose(sigma, tol)
     if target is not None and fun <= target and precise:
-        return _ending(Reason.TARGET, target=target)
+        return _ending(Reason.TARGET, goal=goal)
     if goal.is_bounded and (tol is None or target is not None):
         return None
     noise = 2 * sigma if math.isfinite(sigma) else 0.0
@@ -122,16 +155,16 @@ def _at_fixed_length(goal: Goal, search: Search, pool: Pool, best: int) -> Endin
         return Ending(Reason.CONVERGED, message)
     if target is not None:
         hopeless = fun - noise - reach > target
-        return _ending(Reason.OUT_OF_REACH, tol=reach, target=target) if hopeless else None
-    return _ending(Reason.TOL if tol else Reason.CONVERGED, tol=reach)
+        return _ending(Reason.OUT_OF_REACH, tol=reach, goal=goal) if hopeless else None
+    return _ending(Reason.TOL if tol else Reason.CONVERGED, goal=goal, tol=reach)
 
 
-def _reached(target: Target, pool: Pool, best: int, *, to_the_letter: bool) -> Verdict:
+def _reached(goal: Goal, target: Target, pool: Pool, best: int, *, to_the_letter: bool) -> Verdict:
     if pool.value[best] > target.value:
         return Verdict()
     fun, sigma = answer(pool, best)
     if target.is_shown(fun, sigma, to_the_letter=to_the_letter) and _trusted(pool, best):
-        return Verdict(_ending(Reason.TARGET, target=target.value))
+        return Verdict(_ending(Reason.TARGET, goal=goal))
     return Verdict(blocker=best if fun <= target.value else None)
 
 
@@ -144,7 +177,12 @@ def _converged(
     lowest = search.lowest_at_streams()
     # A stream that has ended, or will not settle, can say no more.
     stuck = pool.drifting & (evidence.pulled > 4 * evidence.pulled[best])
-    rivals = evidence.measured & ~evidence.ended & ~stuck & (lowest < fun - tol)
+    rivals = (
+        evidence.measured
+        & ~evidence.ended
+        & ~stuck
+        & (lowest < fun + (evidence.value - pool.value)[best] - tol)
+    )
     rivals[best] = False
     if rivals.any():
         return Verdict(blocker=int(np.where(rivals, lowest, np.inf).argmin()))
@@ -156,10 +194,10 @@ def _trusted(pool: Pool, best: int) -> bool:
     return bool(pool.proven[best] or pool.sigma[best] == 0)
 
 
-def _own_tol(pool: Pool, best: int) -> float:
+def _own_tol(evidence: Evidence, pool: Pool, best: int) -> float:
     """1% of the way from the best value to the median, unless the noise makes that too costly."""
-    gain = float(np.median(pool.value[pool.settled]) - pool.value[best])
+    gain = float(np.median(evidence.value[evidence.settled]) - evidence.value[best])
     return max(
         0.01 * gain,
-        float(pool.sigma[best]) * math.sqrt(pool.kept[best] / pool.correlation_time) / 30,
+        float(evidence.sigma[best]) * math.sqrt(pool.kept[best] / pool.correlation_time) / 30,
     )

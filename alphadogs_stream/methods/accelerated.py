@@ -19,8 +19,9 @@ from alphadogs_stream.methods.posterior import Posterior
 from alphadogs_stream.methods.refinement import Refinement
 from alphadogs_stream.methods.state import Fitted, State
 from alphadogs_stream.space import grid
+from alphadogs_stream.space.region import Region
 
-_MOST_PARAMETERS = 20
+_MOST_PARAMETERS, _MOST_COORDINATES = 20, 100
 _MOST_POINTS = 1000  # beside the evolution strategy's
 _DOGS_SHARE = 1 / 16
 # The samples grow by this factor between looks at the minimizer of the posterior mean.
@@ -33,18 +34,27 @@ class AcceleratedSearch:
     takes_advice = True
     length: int | None = None
 
-    def __init__(self, dimension: int, first: Sequence[Floats]) -> None:
+    def __init__(self, region: Region, first: Sequence[Floats], *, has_limits: bool) -> None:
         """`first` are the user's points, in the unit box."""
-        if dimension > _MOST_PARAMETERS:
+        dimension, count = region.box.dimension, len(region.box.free_names)
+        if count > _MOST_PARAMETERS:
             raise ValueError(
                 f"the default method is limited to {_MOST_PARAMETERS} free parameters, and the "
-                f"bounds have {dimension}. Fix some parameters by giving them equal bounds"
+                f"bounds have {count}. Fix some parameters by giving them equal bounds"
             )
-        self._given = [*first, np.full(dimension, 0.5)]
-        self.first_count = len(self._given) + dimension + 1
+        if dimension > _MOST_COORDINATES:
+            raise ValueError(
+                f"the choices have too many values: with the other free parameters they come to "
+                f"{dimension}, and the limit is {_MOST_COORDINATES}"
+            )
+        self._region, self._given = region, [*first, region.centre]
+        self.first_count = int(min(len(self._given) + dimension + 1, region.count))
         self.least_budget = 3 * self.first_count
+        # α-DOGS's grids and CMA-ES's distribution need a whole box, and one value to rank by.
+        self._is_plain = region.is_whole_box and not has_limits
+        self._may_zoom = not (has_limits or region.has_choices or region.count <= _MOST_POINTS)
         self._dogs = None
-        if dimension <= DELAUNAY_LIMIT:
+        if dimension <= DELAUNAY_LIMIT and self._is_plain:
             self._dogs = AlphaDOGSSearch(AlphaDOGS(), dimension, [])
         self._state = State()
 
@@ -112,6 +122,8 @@ class AcceleratedSearch:
             state.closed_for = evidence.goal.budget_key
             self._active.refit(afresh=True)
             return self._active.visit(sizes.closing(evidence))
+        if evidence.parts.limits:  # Each pull moves the place where they are just met.
+            return self._active.visit(max(sizes.look(evidence), int(0.4 * evidence.room)))
         return self._active.more(sizes.pull(evidence))
 
     def _dogs_step(self) -> Request | None:
@@ -149,10 +161,11 @@ class AcceleratedSearch:
         evidence, state = self._evidence, self._state
         if (
             state.local is None
+            and self._may_zoom
             and self._is_mature()
             and not self._whole.posterior.resolves_the_best()
         ):
-            state.population = evolution.begin(evidence)
+            state.population = evolution.begin(evidence) if self._is_plain else None
             self._zoom()
         if state.population is None or state.population.is_over:
             return None
@@ -184,7 +197,9 @@ class AcceleratedSearch:
     def _look_anywhere(self) -> Request | None:
         evidence, state = self._evidence, self._state
         while self._can_grow():
-            point = grid.sobol(evidence.dimension, evidence.seed, state.drawn)
+            if len(row := self._region.spread(evidence.seed, state.drawn + 1)) <= state.drawn:
+                return None
+            point = row[-1]
             state.drawn += 1
             nearest = np.argsort(np.linalg.norm(evidence.points - point, axis=1))[:2]
             # Among failures, only one look in five is taken.
@@ -198,7 +213,10 @@ class AcceleratedSearch:
     def _can_grow(self) -> bool:
         population = self._state.population
         evolved = population.end - population.first if population else 0
-        return len(self._evidence.points) - evolved < _MOST_POINTS
+        return len(self._evidence.points) - evolved < _MOST_POINTS and not self._has_seen_all()
+
+    def _has_seen_all(self) -> bool:
+        return bool(self._evidence.is_allowed.sum() >= self._region.count)
 
     def _survey_size(self) -> int:
         return max(len(self._given) + sizes.survey(self._evidence), self.first_count)
@@ -213,11 +231,17 @@ class AcceleratedSearch:
     def candidate(self) -> int | None:
         return self._active.incumbent
 
+    def limits_at(self, index: int) -> Floats:
+        limits: Floats = self._active.limits[:, index]
+        return limits
+
     def posterior(self) -> Posterior | None:
         return self._active.posterior if self._active.posterior.is_fitted else None
 
     def lowest_unexplored(self) -> tuple[float, Request | None]:
         evidence, best, state = self._evidence, self.candidate(), self._state
+        if self._has_seen_all():
+            return math.inf, None
         if best is None or state.whole.fits < _TRUSTED_FIT:
             return -math.inf, None
         value, known = float(evidence.value[best]), evidence.measured
@@ -232,9 +256,12 @@ class AcceleratedSearch:
         evidence, best = self._evidence, self.candidate()
         if best is None or not (np.ptp(evidence.value[evidence.measured]) or evidence.sigma[best]):
             return None
+        if self._has_seen_all():
+            return None
         unexplained = "the model does not explain the values near the answer"
         is_evolving = self._state.population and not self._state.population.is_over
-        if is_evolving or not self._active.posterior.resolves_the_best(tol):
+        is_smooth = self._may_zoom or not self._region.box.is_discrete.any()
+        if is_evolving or (is_smooth and not self._active.posterior.resolves_the_best(tol)):
             return unexplained, None
         if look := self._active.poll(tol):
             return unexplained, look
@@ -248,7 +275,7 @@ class AcceleratedSearch:
     def _cover(self) -> Request | None:
         """The first of the Sobol points that a claim needs, and that has no stream yet."""
         evidence = self._evidence
-        points = grid.sobols(evidence.dimension, evidence.seed, sizes.cover(evidence))
+        points = self._region.spread(evidence.seed, sizes.cover(evidence))
         for point in points[self._state.drawn :]:
             if grid.find(evidence.points, point) is None:
                 return Request("identify", point, samples=sizes.glance(evidence))
@@ -257,7 +284,7 @@ class AcceleratedSearch:
     def lowest_at_streams(self) -> Floats:
         """`lowest_unexplored` covers the settled ones, but for the nearest in a difficult basin."""
         evidence, best = self._evidence, self.candidate()
-        covered = evidence.settled.copy()
+        covered = evidence.settled & (not self._has_seen_all())
         if self._state.local and best is not None:
             distances = np.linalg.norm(evidence.points - evidence.points[best], axis=1)
             covered[np.argsort(distances)[: 2 + 3 * evidence.dimension]] = False

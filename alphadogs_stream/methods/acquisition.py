@@ -40,7 +40,7 @@ class Acquisition:
         self.places = scatter(posterior, reference, rng)
         self._at = [process.at(self.places) for process in self._processes]
         self._means = np.column_stack([at.mean for at in self._at])
-        self._central = self._scaled.objective(self._means)
+        self._central = self._scaled.objective(self._means, self.places)
         self.leader: Floats = self.places[self._central.argmin()]
         # Slopes are taken over the reference's own uncertainty, so that a kink has none.
         self._steps = 2 * np.sqrt([at.variance[0] + 1e-12 for at in self._at])
@@ -108,10 +108,16 @@ class Acquisition:
     def _spread_of_margins(self) -> Floats:
         """About the standard deviation of each place's objective less the reference's."""
         steps, gap = np.diag(self._steps), self._scaled.gap
-        moved = self._scaled.objective(self._means[0] + np.stack([steps, -steps]))
+        moved = self._scaled.objective(self._means[0] + np.stack([steps, -steps]), self.places[0])
         slopes = np.abs(moved - self._central[0]).max(axis=0) / (gap * self._steps)
+        slopes = np.tile(slopes, (len(self.places), 1))
+        if (parts := self._posterior.evidence.parts).limits:  # Each counts where it may be broken.
+            spreads = np.sqrt(np.column_stack([at.variance for at in self._at])) + 1e-7
+            limits, sigmas = self._scaled.constraints(self._means, spreads)
+            steepest = parts.penalties * sigmas / spreads[:, self._scaled.limits] / gap
+            slopes[:, self._scaled.limits] = steepest * ndtr(limits / sigmas)
         variance = np.full(len(self.places), 1e-20)
-        for slope, process, at in zip(slopes, self._processes, self._at, strict=True):
+        for slope, process, at in zip(slopes.T, self._processes, self._at, strict=True):
             shared = process.covariance(at.take(np.arange(1)), at)[0]
             variance += slope**2 * np.maximum(at.variance + at.variance[0] - 2 * shared, 0.0)
         spread: Floats = gap * np.sqrt(variance)
@@ -130,12 +136,13 @@ class Acquisition:
         count = _DRAWS if self._posterior.evidence.parts.is_plain else _DRAWS_OF_PARTS
         pairs = zip(self._rivals, self._covariances, strict=True)
         draws = np.stack([draw(at, covariance, count, rng) for at, covariance in pairs], axis=-1)
-        values = objective(draws)
+        places = self._rivals[0].places
+        values = objective(draws, places)
         samples, winners = np.arange(count), values.argmin(axis=1)
         contrasts = np.zeros((len(self._at), *values.shape))
         for sign, rivals in ((1, 0 * winners), (-1, winners)):
             there = draws[samples, rivals, None]
-            up, down = objective(np.stack([there + steps, there - steps]))
+            up, down = objective(np.stack([there + steps, there - steps]), places[rivals, None])
             contrasts[:, samples, rivals] += sign * ((up - down) / (2 * gap * self._steps)).T
         return _Draws((values[:, 0] - values.min(axis=1)) / gap, contrasts)
 
@@ -163,4 +170,11 @@ def scatter(posterior: Posterior, reference: Floats, rng: np.random.Generator) -
     for _ in range(3):  # Those near failures come closer, or a small sound region would get none.
         unclear = ~posterior.is_clear(places)
         places[unclear] += 0.75 * (reference - places[unclear])
+        if not evidence.region.is_whole_box:
+            places[unclear] = posterior.confine(places[unclear])
+    if not evidence.region.is_whole_box:  # A small part of it would seldom be hit by chance.
+        known = evidence.region.spread(evidence.seed, 16 * _SCATTER)
+        known = known[rng.permutation(len(known))[:_SCATTER]] if not posterior.frame else known[:0]
+        places = np.unique(np.vstack([places, known, evidence.points[good]]), axis=0)
+        places = places[(places != reference).any(axis=1)]
     return np.vstack([reference, places[posterior.is_clear(places)]])

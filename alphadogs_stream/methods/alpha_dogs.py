@@ -211,6 +211,9 @@ class AlphaDOGSSearch:
         place, lowest = self._landscape.minimize(fit, evidence.points, evidence.failed, weight)
         return fit.low + fit.span * lowest, self._identify_near(place)
 
+    def limits_at(self, index: int) -> None:
+        return None
+
     def objection(self, tol: float) -> None:
         return None
 

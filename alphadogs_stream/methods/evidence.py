@@ -10,6 +10,7 @@ from alphadogs_stream.arrays import Floats, Ints, Mask
 from alphadogs_stream.averaging.parts import Parts
 from alphadogs_stream.methods.costs import Costs
 from alphadogs_stream.methods.goal import Goal
+from alphadogs_stream.space.region import Region
 
 Kind = Literal["identify", "supplement", "refine"]
 
@@ -22,7 +23,7 @@ class Evidence:
     """
 
     points: Floats  # in the unit box
-    value: Floats  # NaN where a point failed or has no samples yet
+    value: Floats  # with any penalty; NaN where a point failed or has no samples yet
     sigma: Floats
     doubt: Floats  # how far an unsettled value may still move
     kept: Ints
@@ -34,6 +35,7 @@ class Evidence:
     drifting: Mask
     settled: Mask  # has a value and an error bar that can be reported
     available: Mask  # can be pulled from now
+    is_allowed: Mask  # Another call, or the user, may have run a stream where none may now be.
     unit: int  # the shortest average that says something new
     cycles: int  # the shortest that can take out the cycles of a periodic stream; or 0
     transient: int  # what a new stream among the others is expected to discard
@@ -44,10 +46,13 @@ class Evidence:
     spent: int  # of the budget
     promised: int  # to the pulls in flight
     goal: Goal
+    region: Region
     starts_processes: bool  # Each stream is a program with a folder of its own.
     workers: int
     seed: int
     parts: Parts
+    limit_values: Floats  # points × constraints, each from the point's own stream
+    limit_sigmas: Floats
 
     @property
     def measured(self) -> Mask:
@@ -71,7 +76,8 @@ class Evidence:
     @property
     def eligible(self) -> Mask:
         """The points that may be the answer."""
-        return self.settled if self.settled.any() else self.measured
+        settled = self.settled & self.is_allowed
+        return settled if settled.any() else self.measured & self.is_allowed
 
     def ranking(self) -> Ints:
         """The measured points, the best first. An uncertain value counts for worse."""
@@ -135,6 +141,9 @@ class Search(Protocol):
 
     def candidate(self) -> int | None:
         """The point to report."""
+
+    def limits_at(self, index: int) -> Floats | None:
+        """Each constraint's value there, and its error, if a model knows more than the stream."""
 
     def lowest_unexplored(self) -> tuple[float, Request | None]:
         """A value that no place without a stream is likely to be below, and a look there."""

@@ -33,7 +33,7 @@ def explore(posterior: Posterior, minimizer: Floats) -> Request | None:
     if not len(beyond):
         return None
     rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised, 1])
-    places = _near_the_lowest(points[beyond], values[beyond], rng)
+    places = sceptic.confine(_near_the_lowest(points[beyond], values[beyond], rng))
     central, odds, variances = _odds(sceptic, places, values.min())
     hopeful = np.flatnonzero((odds < _ODDS) & sceptic.is_clear(places))
     hopeful = hopeful[_is_beyond_a_ridge(sceptic, places[hopeful], central[hopeful], minimizer)]
@@ -50,7 +50,7 @@ def doubt(posterior: Posterior, answer: Floats, tol: float) -> Request | None:
     values = sceptic.central(points)
     rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised, 1])
     anywhere = rng.random((2 * _PLACES, evidence.dimension))
-    places = np.vstack([_near_the_lowest(points, values, rng), anywhere])
+    places = sceptic.confine(np.vstack([_near_the_lowest(points, values, rng), anywhere]))
     central, odds, variances = _odds(sceptic, places, values.min() - tol)
     # The variance is that of the whole box, much of it flat. Beside a second basin it is larger.
     depth = (1 - (central - values.min()) / sceptic.scaled.gap).clip(0, 1)
@@ -109,9 +109,9 @@ def _odds(sceptic: Posterior, places: Floats, level: float) -> tuple[Floats, Flo
     at, gap = [process.at(places) for process in sceptic.anticipating()], sceptic.scaled.gap
     means = np.column_stack([each.mean for each in at])
     variances = np.column_stack([each.variance for each in at]) + 1e-20
-    central = sceptic.scaled.objective(means)
+    central = sceptic.scaled.objective(means, places)
     steps = np.sqrt(variances)[:, None] * np.eye(len(at))
-    moved = sceptic.scaled.objective(means[:, None] + np.stack([steps, -steps]))
+    moved = sceptic.scaled.objective(means[:, None] + np.stack([steps, -steps]), places[:, None])
     spread = np.linalg.norm((central[:, None] - moved.min(axis=0)).clip(0) / gap, axis=1)
     return central, (central - level) / gap / np.maximum(spread, 1e-12), variances
 

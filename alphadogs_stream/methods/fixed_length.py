@@ -97,6 +97,9 @@ class FixedLengthSearch(ABC):
                 return int(np.where(eligible, evidence.value, np.inf).argmin())
         return None
 
+    def limits_at(self, index: int) -> None:
+        return None
+
     def objection(self, tol: float) -> None:
         return None
 

@@ -58,4 +58,5 @@ class Frame:
             shown,
             points=self.encode(evidence.points),
             costs=evidence.costs.seen_through(self.decode),
+            parts=evidence.parts.seen_through(self.decode),
         )

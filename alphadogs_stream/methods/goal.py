@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.result import Ending, Reason
 
 # A value this many σ below the target is not there by luck, although it is tested after every step.
 _CLEARANCE = 2.5
@@ -49,7 +50,13 @@ class Goal(NamedTuple):
     max_cost: float | None = None
     max_seconds: float | None = None
     tol: float | None = None
-    target: Target | None = None
+    target: Target | None = None  # for the objective times `sign`
+    sign: float = 1.0  # -1 to maximize
+
+    def out_of_time(self) -> Ending:
+        return Ending(
+            Reason.MAX_SECONDS, f"Used max_seconds={self.max_seconds}. More time goes further."
+        )
 
     @property
     def is_bounded(self) -> bool:

@@ -15,7 +15,7 @@ _WIDER = 1.2
 
 
 def of(search: Search, evidence: Evidence, best: int) -> Floats | None:
-    """Low and high ends in the unit box; None if the points are too few to tell."""
+    """Low and high ends, as rows like `x`; None if the points are too few to tell."""
     if not evidence.dimension or evidence.settled.sum() < 2 * evidence.dimension + 2:
         return None
     posterior = search.posterior() if isinstance(search, AcceleratedSearch) else None
@@ -38,6 +38,9 @@ def _credible_box(posterior: Posterior, answer: Floats) -> Floats:
         moves = 0.7 * (pairs[1] - pairs[2]) + 0.1 * nearest * rng.normal(size=pairs[0].shape)
         more = posterior.confine(pairs[0] + moves)
         places = np.vstack([np.unique(winners, axis=0), more[posterior.is_clear(more)]])
-    winners, answer = (frame.decode(each) if frame else each for each in (winners, answer))
+    box = posterior.evidence.region.box
+    winners, answer = (
+        box.to_user(frame.decode(each) if frame else each) for each in (winners, answer)
+    )
     low, high = np.quantile(winners, [0.02, 0.98], axis=0)
     return np.array([np.minimum(low, answer), np.maximum(high, answer)])

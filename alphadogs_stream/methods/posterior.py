@@ -2,12 +2,11 @@
 
 import copy
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
+from scipy.special import log_ndtr, ndtri_exp
 
 from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.averaging.propagation import normal_design
@@ -16,13 +15,14 @@ from alphadogs_stream.methods.frame import Frame
 from alphadogs_stream.methods.scaling import Scaled
 from alphadogs_stream.surrogates.gaussian_process import Data, Hyper, Prediction, Process, fit
 
-# The step of a central difference. It is long, to see past rounding and across a kink.
-_DIFFERENCE = 1e-3
 _SHORTLIST = 8
 # Errors of prediction up to so many times the noise, or this share of a typical gap, are no misfit.
 _RESOLVED, _FINEST = 2.0, 1e-7
 # The best points only predict each other if they all lie within this share of its range.
 _CROWDED = 0.05
+# A new stream aims to meet the constraints by so many standard deviations: 95% takes 1.64, and its
+# own samples will move the posterior.
+_AIM = 1.9
 
 
 class Posterior:
@@ -75,53 +75,65 @@ class Posterior:
         return min(float(each.kernel.lengths.min()) for each in self._hypers)
 
     def central(self, places: Floats) -> Floats:
-        """The objective of the statistics' means."""
-        return self.scaled.objective(np.column_stack([p.mean(places) for p in self.processes]))
+        """The merit of the statistics' means."""
+        means = np.column_stack([process.mean(places) for process in self.processes])
+        return self.scaled.objective(means, places)
 
     def expected(self, places: Floats) -> Floats:
-        """The mean of the objective. At a kink, that is above the objective of the means."""
-        if self.evidence.parts.is_plain:
-            return self.central(places)
+        """The mean of the objective, and the penalty for being too likely to break a limit."""
+        value, excess = self.objective_and_excess(places)
+        return np.asarray(value + excess.clip(0))
+
+    def objective_and_excess(self, places: Floats) -> tuple[Floats, Floats]:
+        """At a kink, the mean of the objective is above the objective of the means.
+
+        The excess is how far the constraints are from being safely met, times their penalties.
+        """
+        parts = self.evidence.parts
+        if parts.is_plain:
+            return self.central(places), np.zeros(len(places))
         at = [process.at(places) for process in self.processes]
         means = np.column_stack([each.mean for each in at])
         spreads = np.sqrt(np.column_stack([each.variance for each in at]))
         normals = normal_design(len(at), max(4, 2 * len(at)))
-        expected: Floats = self.scaled.objective(means + spreads * normals[:, None]).mean(axis=0)
-        return expected
+        draws = means + spreads * normals[:, None]
+        value = self.scaled.objective(draws, places, with_penalty=False).mean(axis=0)
+        if not parts.limits:
+            return value, np.zeros(len(places))
+        limits, sigmas = self.scaled.constraints(means, spreads + 1e-7)
+        scores = (-limits / sigmas).clip(-1e6, 30)
+        logs = log_ndtr(scores)
+        shares = logs / logs.sum(axis=1, keepdims=True)
+        # For one constraint, this is its mean plus `_AIM` standard deviations.
+        joint = ndtri_exp(logs.sum(axis=1))
+        return value, (_AIM - joint) * (shares * sigmas @ parts.penalties)
+
+    def limits_at_points(self) -> tuple[Floats, Floats]:
+        """Points × constraints: their true values and errors, from all streams together."""
+        errors = np.column_stack([process.data.errors for process in self.processes])
+        pairs = [(p.data.values - p.data.errors * p.weights, p.precisions) for p in self.processes]
+        means, precisions = np.transpose(pairs, (1, 2, 0))
+        return self.scaled.constraints(means, np.sqrt((errors - errors**2 * precisions).clip(0)))
 
     def best_of(self, places: Floats, handicaps: Floats) -> int:
         """The place with the lowest sum of `expected` and its handicap."""
+        if self.evidence.parts.limits:
+            return int((self.expected(places) + handicaps).argmin())
         shortlist = np.argsort(self.central(places) + handicaps, kind="stable")[:_SHORTLIST]
         if self.evidence.parts.is_plain:
             return int(shortlist[0])
         return int(shortlist[(self.expected(places[shortlist]) + handicaps[shortlist]).argmin()])
 
-    def descend(self, start: Floats, evaluations: int) -> Floats:
-        """A local minimizer of `expected` that keeps clear of failures."""
-        size = len(start)
-        stencil = _DIFFERENCE * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-
-        def value_and_slope(x: Floats) -> tuple[float, Floats]:
-            values = self.scaled.relative(
-                self.expected(self.confine(x + stencil) if self.frame else x + stencil)
-            )
-            return values[0], (values[1 : size + 1] - values[size + 1 :]) / (2 * _DIFFERENCE)
-
-        options: Any = {"maxfun": evaluations, "maxls": 8, "ftol": 1e-10, "gtol": 1e-6}
-        end = minimize(value_and_slope, start, jac=True, bounds=[(0, 1)] * size, options=options).x
-        path = end + np.linspace(0, 1, 17)[:, None] * (start - end)
-        return self.confine(path[self.is_clear(path).argmax()])
-
     def confine(self, places: Floats) -> Floats:
-        """Into the frame, and into the box."""
-        places = places.clip(0, 1)
-        return self.frame.encode(self.frame.decode(places)) if self.frame else places
+        """Into the frame and the box, and onto whole numbers and choices."""
+        places, snap = places.clip(0, 1), self.evidence.region.snap
+        return self.frame.encode(snap(self.frame.decode(places))) if self.frame else snap(places)
 
     def sample(self, places: Floats, count: int, rng: np.random.Generator, wider: float) -> Floats:
         """Samples × places: the objective in joint draws, with `wider` times the deviations."""
         pairs = [(process, process.at(places)) for process in self.processes]
         draws = [draw(at, wider**2 * each.covariance(at, at), count, rng) for each, at in pairs]
-        return self.scaled.objective(np.stack(draws, axis=-1))
+        return self.scaled.objective(np.stack(draws, axis=-1), places)
 
     def resolves_the_best(self, tol: float = 0.0) -> bool:
         """Whether it predicts the best points, each from all others, to within the noise."""
@@ -132,7 +144,8 @@ class Posterior:
         left_out = [(p.data.values - p.weights / p.precisions)[own] for p in self.processes]
         seen = [process.data.values[own] for process in self.processes]
         predicted, values = (
-            self.scaled.objective(np.column_stack(each)) for each in (left_out, seen)
+            self.scaled.objective(np.column_stack(each), self.evidence.points[best])
+            for each in (left_out, seen)
         )
         floor = max(self.evidence.typical_noise(best), tol, _FINEST * self.scaled.gap)
         return bool(np.median(np.abs(predicted - values)) <= _RESOLVED * floor)
@@ -148,9 +161,10 @@ class Posterior:
         return safety
 
     def is_clear(self, places: Floats) -> Mask:
-        """The more points have failed, the wider the berth that they get."""
+        """Allowed, and not near a failure. The more have failed, the wider their berth."""
         failures = float(self.evidence.failed.mean())
-        return self.safety(places) > 0.5 + 0.4 * failures
+        allowed = self.evidence.region.allows(self.frame.decode(places) if self.frame else places)
+        return allowed & (self.safety(places) > 0.5 + 0.4 * failures)
 
     def noise_at(self, places: Floats) -> Floats:
         noise: Floats = self.scaled.noise[

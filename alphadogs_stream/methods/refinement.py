@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints
+from alphadogs_stream.averaging.limits import CONFIDENCE, are_met, log_chance
 from alphadogs_stream.methods import sizes
 from alphadogs_stream.methods.acquisition import Acquisition
+from alphadogs_stream.methods.descent import descend
 from alphadogs_stream.methods.evidence import Evidence, Request, supplement
 from alphadogs_stream.methods.exploration import poll
 from alphadogs_stream.methods.frame import Frame
@@ -18,7 +20,9 @@ from alphadogs_stream.space import grid
 # The samples grow by this factor between fits.
 _REFIT = 1.2
 # Places that differ by this share of the regret that is left are as good as each other.
-_TIE = 0.3
+_TIE, _TIE_AT_A_LIMIT = 0.3, 0.1
+# The posterior is too sure of a constraint by this factor.
+_LIMIT_DOUBT = 1.1
 # The posterior holds its hyperparameters fixed, and its bound on the regret is too low by this.
 _OVERCONFIDENCE = 2.0
 
@@ -40,7 +44,8 @@ class Refinement:
         self._evidence = frame.view(self._all) if frame else self._all
         typical = len(self._all.points) if frame else self._spread_out
         self.posterior = Posterior(self._evidence, fitted.hypers, typical, frame)
-        vars(self).pop("incumbent", None)
+        for name in ("incumbent", "limits"):
+            vars(self).pop(name, None)
 
     def refit_if_due(self) -> None:
         fitted, best = self._fitted, self._all.points[self._all.ranking()[0]]
@@ -57,7 +62,7 @@ class Refinement:
         fitted.hypers = self.posterior.fit(afresh=afresh or self._frame is not None)
         fitted.fitted_at, fitted.fits = int(self._all.pulled.sum()), fitted.fits + 1
         self._look()
-        if not self._frame:
+        if not (self._frame or self._all.parts.limits):
             self.incumbent = incumbent
 
     @cached_property
@@ -67,6 +72,8 @@ class Refinement:
         rows = np.flatnonzero(everything.eligible)
         if not len(rows):
             return None
+        if evidence.parts.limits:
+            return self._best_within_limits(rows)
         # The model may be wrong, so it cannot overrule what the streams plainly show.
         value, reach = everything.value[rows], 3 * everything.sigma[rows]
         rows = rows[value - reach <= (value + reach).min()]
@@ -80,6 +87,36 @@ class Refinement:
         # Of places that are nearly as good, the longer stream has the better error bar.
         handicaps = -_TIE / 2 * self._fitted.regret * np.log2(evidence.kept[rows])
         return int(rows[self.posterior.best_of(evidence.points[rows], handicaps)])
+
+    def _best_within_limits(self, rows: Ints) -> int:
+        """Of the points that meet the constraints with 95%; or failing those, the nearest miss."""
+        evidence = self._evidence
+        values, sigmas = self.limits[:, rows]
+        is_sure = log_chance(values, sigmas) >= math.log(CONFIDENCE)
+        objective = self.posterior.objective_and_excess(evidence.points[rows])[0]
+        if not is_sure.any():
+            misses = (
+                np.nan_to_num(values + 2 * sigmas, posinf=1e100).clip(0) @ evidence.parts.penalties
+            )
+            return int(rows[(misses + 0.1 * objective).argmin()])
+        rows, objective = rows[is_sure], objective[is_sure]
+        costs = self._costs_to_show(evidence.points[rows], evidence.kept[rows])
+        if costs.min() < math.inf:
+            return int(rows[costs.argmin()])
+        handicaps = -_TIE_AT_A_LIMIT / 2 * self._fitted.regret * np.log2(evidence.kept[rows])
+        return int(rows[(objective + handicaps).argmin()])
+
+    @cached_property
+    def limits(self) -> Floats:
+        """Values and errors × points × constraints: the model's, unless a stream contradicts it."""
+        evidence, posterior = self._evidence, self.posterior
+        own = np.array([evidence.limit_values, evidence.limit_sigmas])
+        if posterior.is_fitted and self._fitted.fits >= 2:
+            rows, model = posterior.rows, np.array(posterior.limits_at_points())
+            model[1] *= _LIMIT_DOUBT
+            agrees = np.abs(model[0] - own[0, rows]) <= 3 * own[1, rows]
+            own[:, rows] = np.where(agrees & (own[1, rows] > 0), model, own[:, rows])
+        return own
 
     def step(self) -> Request | None:
         """The pull with the most value of information for its cost."""
@@ -100,7 +137,8 @@ class Refinement:
         place = self._minimizer(evaluations=100)
         self._remember(place)
         # A posterior that is sure of its minimizer has no regret, and the error bar decides.
-        if self._lead(place) > _TIE * (self._fitted.regret or self._all.sigma[self.incumbent]):
+        tie = _TIE_AT_A_LIMIT if self._all.parts.limits else _TIE
+        if self._lead(place) > tie * (self._fitted.regret or self._all.sigma[self.incumbent]):
             return self._look_at(place, samples)
         return self.more(samples)
 
@@ -157,17 +195,27 @@ class Refinement:
 
     def _lead(self, place: Floats) -> float:
         """How much better than the incumbent a place is expected to be."""
-        here, there = self.posterior.expected(
-            np.array([self._evidence.points[self.incumbent], place])
-        )
+        places = np.array([self._evidence.points[self.incumbent], place])
+        value, excess = self.posterior.objective_and_excess(places)
+        if self._all.parts.limits and self.is_feasible():  # Then it needs no more of a margin.
+            excess[0] = 0.0
+        here, there = value + excess.clip(0)
         return float(here - there)
 
+    def is_feasible(self) -> bool:
+        return self.incumbent is not None and are_met(self.limits[:, self.incumbent].T)
+
     def _look_at(self, place: Floats, samples: int) -> Request | None:
-        point = self._frame.decode(place) if self._frame else place
+        region = self._all.region
+        point = region.snap(self._frame.decode(place) if self._frame else place)
         if (index := grid.find(self._all.points, point)) is not None:
             return self._more_of(index, samples)
         request = Request("identify", point, samples=samples)
-        return sizes.at_its_price(self._all, request) if self._can_grow else None
+        return (
+            sizes.at_its_price(self._all, request)
+            if self._can_grow and region.allows(point[None])[0]
+            else None
+        )
 
     def _more_of(self, index: int | None, samples: int) -> Request | None:
         if index is None or not self._all.available[index] or self._all.sigma[index] == 0:
@@ -177,13 +225,14 @@ class Refinement:
     def _minimizer(self, evaluations: int) -> Floats:
         """Where the posterior expects the lowest value, with a stream or without."""
         posterior = self.posterior
-        places = self._evidence.points[posterior.rows]
+        rows = posterior.rows[self._all.is_allowed[posterior.rows]]
+        places = self._evidence.points[rows]
         if self._fitted.minimizer:
             last = np.array([self._fitted.minimizer])
-            last = posterior.confine(self._frame.encode(last)) if self._frame else last
+            last = posterior.confine(self._frame.encode(last) if self._frame else last)
             places = np.vstack([places, last]) if posterior.is_clear(last) else places
-        return posterior.descend(
-            places[posterior.best_of(places, np.zeros(len(places)))], evaluations
+        return descend(
+            posterior, places[posterior.best_of(places, np.zeros(len(places)))], evaluations
         )
 
     def _remember(self, place: Floats) -> None:

@@ -27,7 +27,9 @@ class Scaled:
         self.gap = float(np.median(gaps[first]) + np.median(sigma[first]) or gaps.max() or 1.0)
 
         far = np.maximum(gaps / (_FAR * self.gap), 1.0)[:, None]
-        shrink = (1 + np.log(far)) / far
+        shrink = np.tile((1 + np.log(far)) / far, parts.values.shape[1])
+        self.limits = slice(parts.values.shape[1] - parts.limits, None)
+        shrink[:, self.limits] = 1.0  # A constraint must keep its sign.
         values, noise = (parts.values - parts.values[best]) * shrink, parts.noise * shrink
         # Unsettled streams are all off the same way, so their number must not average that out.
         doubt = parts.doubt * np.sqrt(np.count_nonzero(measured.doubt))
@@ -47,20 +49,29 @@ class Scaled:
         columns = zip(values.T, errors.T**2, strict=True)
         self.data = [Data(measured.points, *pair, badness) for pair in columns]
 
-    def objective(self, statistics: Floats) -> Floats:
+    def objective(self, statistics: Floats, places: Floats, *, with_penalty: bool = True) -> Floats:
         """Of scaled statistics along the last axis.
 
         Where it is undefined, the first value on the way to the best point's statistics stands in.
         """
-        statistics = self._centre + self._scale * statistics
-        value = np.array(self._parts.combine(statistics))
+        statistics, parts = self._centre + self._scale * statistics, self._parts
+        value = np.array(parts.objective(statistics, places))
         for share in _RETREAT:
             if (undefined := np.isnan(value)).any():
                 nearer = self._defined + share * (statistics[undefined] - self._defined)
-                value[undefined] = self._parts.combine(nearer)
+                at = np.broadcast_to(places, (*value.shape, places.shape[-1]))[undefined]
+                value[undefined] = parts.objective(nearer, at)
         reach = _HUGE * self.gap
         value = np.where(np.isfinite(value), value, self._best + _FAR * self.gap)
+        if with_penalty and parts.limits:
+            value += parts.penalty(statistics)
         return value.clip(self._best - reach, self._best + reach)
+
+    def constraints(self, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+        """In the user's units, from all the scaled statistics."""
+        return (self._centre + self._scale * means)[..., self.limits], (self._scale * spreads)[
+            ..., self.limits
+        ]
 
     def relative(self, value: Floats) -> Floats:
         return (value - self._best) / self.gap

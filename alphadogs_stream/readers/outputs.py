@@ -10,6 +10,7 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.readers.account import Account
+from alphadogs_stream.readers.computed import Computed
 from alphadogs_stream.readers.output import Output
 from alphadogs_stream.readers.sources import Source, locate
 from alphadogs_stream.readers.table import Table, UnknownColumn, Wanted
@@ -25,6 +26,7 @@ class Outputs:
         self.each: list[Output] = []  # empty until the wanted columns have been found
         self._order: list[int] = []  # the wanted columns, in the order of the files
         self._lead: int | None = None
+        self._computed = Computed(wanted, set())
         self._resumed: Position | None = None
 
     @property
@@ -81,6 +83,10 @@ class Outputs:
 
     def take(self, count: int) -> tuple[Floats, Floats | None]:
         """Up to `count` samples, and their weights if those vary."""
+        rows, weights = self._take(count)
+        return self._computed(rows), weights
+
+    def _take(self, count: int) -> tuple[Floats, Floats | None]:
         if len(self.each) == 1:
             return self.each[0].timeline.take(count)
         self._lead, weights, parts = self._fastest(), None, []
@@ -113,7 +119,9 @@ class Outputs:
         return any(output.timeline.any_nonzero() for output in self.each)
 
     def _locate(self, *, final: bool) -> None:
-        shares = locate(self.sources, self._wanted, final=final)
+        if (computed := Computed.decide(self.sources, self._wanted, final=final)) is None:
+            return
+        self._computed, shares = computed, locate(self.sources, computed.wanted, final=final)
         self.each = [Output(s.files, s.wanted, self.account, self._largest) for s in shares]
         self._order = [position for share in shares for position in share.positions]
         if self.each and (position := self._resumed):

@@ -91,6 +91,16 @@ def locate(sources: list[Source], wanted: Wanted, *, final: bool) -> list[Share]
     return []
 
 
+def which_exist(sources: list[Source], wanted: Wanted, columns: set[str]) -> tuple[set[str], bool]:
+    """The columns that some file has by now, and whether no more are likely to come."""
+    series = {name: files for source in sources for name, files in source.series().items()}
+    seen = {name: glance(files(), Wanted(None, wanted.header)) for name, files in series.items()}
+    known = {name: each for name, each in seen.items() if each.tables}
+    is_all = len(known) == len(series) and any(each.rows >= _PATIENCE for each in known.values())
+    is_one_file = len(known) == len(sources) == 1 and sources[0].path in known
+    return {column for column in columns if _homes(column, known)}, is_all or is_one_file
+
+
 def _split(
     column: Column, names: dict[Path, Files] | dict[Path, Glance]
 ) -> tuple[list[Path], Column]:

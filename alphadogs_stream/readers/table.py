@@ -5,8 +5,9 @@ import functools
 import re
 import unicodedata
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -23,10 +24,26 @@ class UnknownColumn(ValueError):
     """The output has no such column."""
 
 
+class OfColumns(Protocol):
+    columns: list[str]
+
+    def __call__(self, rows: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class Wanted:
     columns: tuple[Column, ...] | None = None  # None for all that hold numbers
     header: Names | None = None  # names for output that has none
+    # For some of the columns: what is meant, if the output has none of that name.
+    formulas: Mapping[str, OfColumns] = field(default_factory=dict, compare=False, repr=False)
+
+    def raw_names(self) -> list[str]:
+        """For a program that makes the output. Names such as Pres-XX only look like formulas."""
+        names = []
+        for name in map(str, self.columns or ()):
+            is_formula = name in self.formulas and not re.fullmatch(r"[\w.-]+", name)
+            names += self.formulas[name].columns if is_formula else [name]
+        return list(dict.fromkeys(names))
 
     @property
     def names(self) -> set[str]:

@@ -33,7 +33,7 @@ def _of_the_answer(result: Result) -> list[Concern]:
         found.append(Concern("The best stream is still drifting: do not trust its value yet."))
     elif flag:
         found.append(Concern("The best stream is too short for an error bar."))
-    for name, side, bound in Box.parse(result._detail.bounds).bounds_at(result.x):
+    for name, side, bound in Box.from_stored(result._detail.bounds).bounds_at(result.x):
         text = f"The answer is on the {side} bound of {printable(name)}, {bound:g}."
         found.append(Concern(f"{text} A better one may lie outside the box."))
     drifting = [p for p in result.points if p.flag == "not stationary" and p.fun < result.fun]

@@ -113,7 +113,7 @@ def _pictures(result: Result) -> Iterator[str]:
     plots.convergence(result, ax)
     yield _picture(figure, "The best value against its cost", "")
 
-    box = Box.parse(result._detail.bounds)
+    box = Box.from_stored(result._detail.bounds)
     if free := box.free_names:
         yield _places(result, box, free)
 

@@ -127,12 +127,12 @@ class Case:
 
     async def extract(self) -> None:
         """Turn the solver's output into text. It may be too early for that to work."""
-        log, names = self.folder / "extract.log", self._recipe.wanted.columns or ()
+        log, names = self.folder / "extract.log", self._recipe.wanted.raw_names()
         out = log if self._recipe.output else self.folder / _EXTRACTED
         for step in self._recipe.extract:
             for path in (log, out):
                 path.unlink(missing_ok=True)
-            lines = list(map(str, names)) if step.input is None else self.fill(step.input)
+            lines = names if step.input is None else self.fill(step.input)
             program = await self._run("extract", step.command, (out, log), lines)
             if program.status:
                 (self.folder / _EXTRACTED).unlink(missing_ok=True)

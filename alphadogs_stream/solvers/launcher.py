@@ -23,6 +23,7 @@ from alphadogs_stream.solvers.recipe import Recipe
 from alphadogs_stream.solvers.stream import SolverStream
 from alphadogs_stream.solvers.template import Template, digest
 from alphadogs_stream.space.box import Box
+from alphadogs_stream.text import format_setting
 
 # Segments have no such default, as they may wait in a queue for days.
 _STALL_SECONDS = 900.0
@@ -75,7 +76,7 @@ class Launcher:
         params = self._box.params(x)
         values = _Read({"seed": int(rng.integers(1, _LARGEST_SEED)), **params})
         _derive(self.plan.recipe, values)
-        label = "_".join(f"{name}_{value:.6g}" for name, value in params.items())
+        label = "_".join(f"{name}_{format_setting(value)}" for name, value in params.items())
         return SolverStream(self.plan, Case(self.plan, dict(values), label))
 
 

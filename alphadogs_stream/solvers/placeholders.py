@@ -4,6 +4,7 @@ import contextlib
 import re
 import unicodedata
 from collections.abc import Mapping
+from numbers import Real
 
 from alphadogs_stream.validation import nearest
 
@@ -63,6 +64,10 @@ def _parse(inner: str, values: Values) -> tuple[str, str]:
 
 
 def _format(value: float | str, style: str) -> str:
+    if isinstance(value, bool):
+        value = str(value).lower()
+    elif not isinstance(value, Real):
+        value = str(value)
     if not style:  # A whole number has no ".0", for programs that read it as an integer.
         return value if isinstance(value, str) else repr(float(value)).removesuffix(".0")
     if isinstance(value, str) or not _FORMAT.fullmatch(style):

@@ -1,27 +1,36 @@
 """The user's bounds, and the map between them and the unit box of the free parameters."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds
 
 from alphadogs_stream.arrays import Floats, Mask
+from alphadogs_stream.space.axes import Axis, axis_of, kind_of
+from alphadogs_stream.text import format_setting
 
 _NEAR_A_BOUND = 0.005
 
 
-@dataclass(frozen=True, eq=False)
 class Box:
-    names: tuple[str, ...]
-    low: Floats
-    high: Floats
+    """`to_user` and `to_unit` take one point or rows of them."""
+
+    def __init__(self, axes: dict[str, Axis]) -> None:
+        self.axes, self.names = axes, tuple(axes)
+        self.low = np.array([axis.low for axis in axes.values()])
+        self.high = np.array([axis.high for axis in axes.values()])
+        self.free_names = [name for name, axis in axes.items() if axis.width]
+        # Of the unit box. A choice among three or more has a coordinate for each.
+        self.dimension = sum(axis.width for axis in axes.values())
+        self.is_discrete: Mask = np.array(
+            [axis.is_discrete for axis in axes.values() for _ in range(axis.width)], dtype=bool
+        )
 
     @classmethod
     def parse(cls, bounds: Any) -> "Box":
-        """Read pairs, a mapping from name to pair, or `scipy.optimize.Bounds`."""
+        """Read pairs or kinds of parameter, in a row or by name, or `scipy.optimize.Bounds`."""
         if isinstance(bounds, Bounds):
             bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
         if not isinstance(bounds, Mapping):
@@ -33,103 +42,99 @@ class Box:
             bounds = {f"x{i}": pair for i, pair in enumerate(bounds)}
         if not bounds:
             raise ValueError("bounds is empty: give (low, high) for at least one parameter")
-        low, high = np.array([_parse_pair(name, pair) for name, pair in bounds.items()]).T
-        return cls(tuple(bounds), low, high)
+        return cls({name: axis_of(name, given) for name, given in bounds.items()})
 
-    @property
-    def free(self) -> Mask:
-        return self.high > self.low
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "Box":
+        return cls.parse({name: kind_of(each) for name, each in stored.items()})
 
-    @property
-    def free_names(self) -> list[str]:
-        return [name for name, is_free in zip(self.names, self.free, strict=True) if is_free]
+    def stored(self) -> dict[str, Any]:
+        return {name: axis.stored() for name, axis in self.axes.items()}
 
-    @property
-    def dimension(self) -> int:
-        """The number of parameters that are not fixed."""
-        return int(self.free.sum())
+    def _free(self) -> Iterator[tuple[int, Axis, slice]]:
+        """Each free axis, with its place in `x` and its coordinates."""
+        start = 0
+        for column, axis in enumerate(self.axes.values()):
+            if axis.width:
+                yield column, axis, slice(start, start := start + axis.width)
 
     def to_user(self, unit: Floats) -> Floats:
-        low, high = self.low[self.free], self.high[self.free]
-        x = self.low.copy()
-        # Rounding must not carry a point off a face or out of the box.
-        x[self.free] = np.where(unit == 1, high, np.minimum(low + unit * (high - low), high))
+        x = np.tile(self.low, (*unit.shape[:-1], 1))
+        for column, axis, coordinates in self._free():
+            x[..., column] = axis.decode(unit[..., coordinates])
         return x
 
     def to_unit(self, x: Floats) -> Floats:
-        return (x - self.low)[self.free] / (self.high - self.low)[self.free]
+        unit = np.empty((*x.shape[:-1], self.dimension))
+        for column, axis, coordinates in self._free():
+            unit[..., coordinates] = axis.encode(x[..., column])
+        return unit
 
-    def params(self, x: Floats) -> dict[str, float]:
-        return dict(zip(self.names, map(float, x), strict=True))
+    def params(self, x: Floats) -> dict[str, Any]:
+        """NaN stands for no point at all."""
+        pairs = zip(self.axes.items(), x.tolist(), strict=True)
+        return {
+            name: each if math.isnan(each) else axis.value(each) for (name, axis), each in pairs
+        }
 
     def describe(self, x: Floats) -> str:
-        return ", ".join(f"{name}={value:.6g}" for name, value in self.params(x).items())
-
-    def pairs(self) -> dict[str, list[float]]:
-        rows = zip(self.names, self.low, self.high, strict=True)
-        return {name: [float(low), float(high)] for name, low, high in rows}
+        return ", ".join(f"{name}={format_setting(each)}" for name, each in self.params(x).items())
 
     def parse_points(self, x0: Any) -> list[Floats]:
         """Read one point or several, each a sequence or a mapping by name."""
-        if isinstance(x0, Mapping) or not np.iterable(x0):
+        if isinstance(x0, Mapping) or not _is_a_row(x0):
             return [self.parse_point(x0, "x0")]
         items = list(x0)
-        if items and len(self.names) > 1 and not any(np.iterable(item) for item in items):
+        if items and len(self.names) > 1 and not any(map(_is_a_row, items)):
             return [self.parse_point(items, "x0")]
         return [self.parse_point(item, "x0") for item in items]
 
     def parse_point(self, point: Any, source: str) -> Floats:
-        if isinstance(point, Mapping):
-            fixed = {name: low for name, (low, high) in self.pairs().items() if low == high}
-            values = {**fixed, **point}
-            if set(values) != set(self.names):
+        by_name = isinstance(point, Mapping)
+        if by_name:
+            fixed = {n: axis.value(axis.low) for n, axis in self.axes.items() if not axis.width}
+            if set(named := {**fixed, **point}) != set(self.names):
                 raise ValueError(
                     f"{source} names {list(point)}, but bounds names {list(self.names)}"
                 )
-            point = [values[name] for name in self.names]
-        try:
-            x = np.array(point, dtype=float, ndmin=1)
-        except (TypeError, ValueError):
-            raise TypeError(f"{source} must hold numbers, not {point!r}") from None
-        if x.shape != self.low.shape:
+            point = [named[name] for name in self.names]
+        values = list(point) if _is_a_row(point) else [point]
+        if len(values) != len(self.names):
             raise ValueError(
                 f"{source} needs {len(self.names)} values for each point, one for each of "
-                f"{list(self.names)}, but has {x.tolist()}"
+                f"{list(self.names)}, but has {np.array(values, dtype=object).tolist()}"
             )
-        for name, value, low, high in zip(self.names, x, self.low, self.high, strict=True):
-            rounding = 8 * np.spacing(max(abs(low), abs(high)))  # as in 0.1 + 0.2 for 0.3
-            if not low - rounding <= value <= high + rounding:
-                raise ValueError(f"{source} has {name}={value}, outside its bounds ({low}, {high})")
-        return x.clip(self.low, self.high)
+        x = []
+        for (name, axis), value in zip(self.axes.items(), values, strict=True):
+            try:
+                x.append(axis.place(value, by_name=by_name))
+            except LookupError as error:
+                raise ValueError(f"{source} has {name}={value}, {error}") from None
+            except (TypeError, ValueError):
+                raise TypeError(f"{source} must hold numbers, not {point!r}") from None
+        return np.array(x)
+
+    def shares(self, x: Floats) -> dict[str, float]:
+        """How far a point lies along each free, continuous range."""
+        unit = self.to_unit(x)
+        free = ((self.names[column], axis, at) for column, axis, at in self._free())
+        return {name: float(unit[at][0]) for name, axis, at in free if not axis.is_discrete}
 
     def bounds_at(self, x: Floats) -> list[tuple[str, str, float]]:
-        """The bounds that a point lies on, or all but: each name, side and value."""
+        """The bounds of ranges that a point lies on, or all but: each name, side and value."""
         return [
             (name, side, bound)
-            for (name, (low, high)), value in zip(self.pairs().items(), x, strict=True)
-            for side, bound in (("lower", low), ("upper", high))
-            if low < high and abs(value - bound) <= _NEAR_A_BOUND * (high - low)
+            for name, share in self.shares(x).items()
+            for side, bound, end in (
+                ("lower", self.axes[name].low, 0),
+                ("upper", self.axes[name].high, 1),
+            )
+            if abs(share - end) <= _NEAR_A_BOUND
         ]
 
     def holds(self, other: "Box") -> bool:
-        return bool((self.low <= other.low).all() and (self.high >= other.high).all())
+        return all(axis.holds(other.axes[name]) for name, axis in self.axes.items())
 
 
-def _parse_pair(name: object, pair: Any) -> tuple[float, float]:
-    if not isinstance(name, str):
-        raise TypeError(f"bounds: parameter names must be strings, not {name!r}")
-    try:
-        if isinstance(pair, str | bytes | set):
-            raise TypeError
-        low, high = (float(end) for end in pair)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"bounds for {name!r} must be a pair of finite numbers (low, high), not {pair!r}"
-        ) from None
-    if math.isnan(low) or math.isnan(high):
-        raise ValueError(f"bounds for {name!r} contain NaN: ({low}, {high})")
-    if not math.isfinite(high - low):
-        raise ValueError(f"bounds for {name!r} are infinite: ({low}, {high}); give finite ends")
-    if low > high:
-        raise ValueError(f"bounds for {name!r} are reversed: low {low} is above high {high}")
-    return low, high
+def _is_a_row(value: Any) -> bool:
+    return np.iterable(value) and not isinstance(value, str | bytes)

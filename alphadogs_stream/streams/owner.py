@@ -37,6 +37,7 @@ class Launch:
     adopted: Any  # the stream, if it was handed to us: then it cannot be parked and started again
     in_warm_study: bool = False
     parent: dict[str, Any] | None = None  # the state to start from
+    params: dict[str, Any] | None = None  # if the streams take them
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,8 @@ class Owner:
 
     async def _start(self) -> None:
         launch = self._launch
-        extra = {"rng": launch.rng} if launch.takes_rng else {}
+        extra: dict[str, Any] = {"rng": launch.rng} if launch.takes_rng else {}
+        extra |= {} if launch.params is None else {"params": launch.params}
         stream = launch.adopted if self.adopted else self._streams(launch.x, **extra)
         self._source = wrap(await resolve(stream))
         if launch.in_warm_study and not self.adopted:

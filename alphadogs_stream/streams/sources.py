@@ -180,18 +180,22 @@ def wrap(stream: Any) -> Source:
     )
 
 
-def takes_rng(streams: Callable[..., Any]) -> bool:
-    """Whether `streams` wants a random generator. Raises if it cannot be called with a point."""
+def keywords_of(streams: Callable[..., Any]) -> frozenset[str]:
+    """Which of `rng` and `params` it wants. Raises if it cannot be called with a point."""
     try:
         signature = inspect.signature(streams)
     except ValueError:  # Some compiled callables have no signature.
-        return False
-    wanted = "rng" in signature.parameters
+        return frozenset()
+    wanted = {"rng"} & signature.parameters.keys()
+    # The first parameter gets x, whatever its name; one with a default is the user's own.
+    later = list(signature.parameters.values())[1:]
+    named = (each for each in later if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL))
+    wanted |= {each.name for each in named if each.name == "params" and each.default is each.empty}
     try:
-        signature.bind(None, **({"rng": None} if wanted else {}))
+        signature.bind(None, **dict.fromkeys(wanted))
     except TypeError as error:
         raise TypeError(
-            f"streams must be callable as streams(x) or streams(x, rng=...), but its signature is "
-            f"{signature}: {error}"
+            f"streams must be callable as streams(x), with rng=... and params=... if it names "
+            f"them, but its signature is {signature}: {error}"
         ) from None
-    return wanted
+    return frozenset(wanted)

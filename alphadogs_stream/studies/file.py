@@ -5,6 +5,7 @@ import inspect
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,12 @@ from alphadogs_stream.cluster.launch import Wish
 from alphadogs_stream.controller.settings import Settings, check
 from alphadogs_stream.readers.text import decode
 from alphadogs_stream.solvers.external import ExternalSolver
+from alphadogs_stream.space.axes import kind_of
+from alphadogs_stream.space.parameters import Choice
 from alphadogs_stream.studies.choices import parse_cluster, parse_method
-from alphadogs_stream.studies.expression import Expression
-from alphadogs_stream.studies.formula import LONGEST, Formula
-from alphadogs_stream.validation import nearest
+from alphadogs_stream.studies.formula import LONGEST, Formula, Named
+from alphadogs_stream.studies.problem import read_problem
+from alphadogs_stream.validation import flag, nearest
 
 _LARGEST, _DEEPEST = 2**20, 16
 # A key with more parts than that. Its parser would take memory by the square of their number.
@@ -25,7 +28,7 @@ _TABLES = {
     "parameters": (),
     "derived": (),
     "solver": tuple(inspect.signature(ExternalSolver).parameters.keys() - {"columns", "derived"}),
-    "objective": ("minimize",),
+    "objective": ("minimize", "maximize", "subject_to"),
     "run": (
         "max_samples", "max_seconds", "tol", "target", "transient", "sigma", "x0", "seed",
         "workers", "max_live", "stall_seconds", "checkpoint", "method", "retry", "cost",
@@ -104,16 +107,17 @@ def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
     if "command" not in solver:
         raise ValueError('[solver] needs a command, such as command = ["pisoFoam"]')
     bounds = {name: _bounds(name, value) for name, value in parameters.items()}
-    objective = None
-    if "objective" in study:
-        if isinstance(study["objective"], dict) and "maximize" in study["objective"]:
-            raise ValueError('to maximize, minimize the negative, as in minimize = "-mean(lift)"')
-        if "minimize" not in _table(study, "objective"):
-            raise ValueError('[objective] needs a line such as minimize = "mean(drag)"')
-        objective = Expression(study["objective"]["minimize"])
-    derived = _derived(_table(study, "derived") if "derived" in study else {}, list(bounds))
-    columns = objective.columns if objective else None
-    streams = ExternalSolver(**solver, derived=derived, columns=columns)
+    names = [name for name, kind in bounds.items() if _is_numeric(kind)]
+    derived = _derived(_table(study, "derived") if "derived" in study else {}, names)
+    # What depends on the seed is no function of the point.
+    known = _without_seed(derived)
+    problem = (
+        read_problem(_table(study, "objective"), names, known) if "objective" in study else None
+    )
+    streams = ExternalSolver(**solver, derived=derived, columns=problem and problem.columns)
+    if problem:
+        wanted = replace(streams._recipe.wanted, formulas=problem.row_formulas)
+        streams._recipe = replace(streams._recipe, wanted=wanted)
     entries = study.get("adopt", [])
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise ValueError("write each adopted run under a heading [[adopt]], with two brackets")
@@ -121,8 +125,20 @@ def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
     run = {**(_table(study, "run") if "run" in study else {}), **overrides}
     run["method"] = parse_method(run.get("method", "default"))
     if run.get("cost", "seconds") != "seconds":
-        run["cost"] = _formula("[run] cost", run["cost"], list(bounds))
-    return check(streams, bounds, objective=objective, adopt=adopt, **run)
+        formula = _formula("[run] cost", run["cost"], [*names, *known])
+        run["cost"] = lambda params: formula(Named(params, known))
+    return check(streams, bounds, adopt=adopt, **(problem.arguments if problem else {}), **run)
+
+
+def _is_numeric(kind: Any) -> bool:
+    return not (isinstance(kind, Choice) and any(isinstance(each, str) for each in kind.values))
+
+
+def _without_seed(derived: dict[str, Formula]) -> dict[str, Formula]:
+    random = {"seed"}
+    for name, formula in derived.items():
+        random |= {name} if formula.used & random else set()
+    return {name: formula for name, formula in derived.items() if name not in random}
 
 
 def _table(study: dict[str, Any], name: str) -> dict[str, Any]:
@@ -144,6 +160,8 @@ def _check_keys(table: dict[str, Any], known: Collection[str], place: str) -> No
 
 def _bounds(name: str, value: Any) -> Any:
     """One number fixes a parameter."""
+    if isinstance(value, dict):
+        return _kind(name, value)
     ends = value if isinstance(value, list) else [value, value]
     if len(ends) != 2 or not all(type(end) in (int, float) for end in ends):
         raise ValueError(
@@ -151,6 +169,29 @@ def _bounds(name: str, value: Any) -> Any:
             f"quotes, not {value!r}"
         )
     return ends
+
+
+def _kind(name: str, table: dict[str, Any]) -> Any:
+    place = f"[parameters] {name}"
+    _check_keys(table, ("range", "log", "integer", "choices"), place)
+    flags = [flag(f"{place}.{key}", table.get(key, False)) for key in ("log", "integer")]
+    if "choices" in table:
+        values = table["choices"]
+        is_plain = isinstance(values, list) and all(
+            isinstance(v, str | int | float) for v in values
+        )
+        if len(table) > 1 or not is_plain:
+            raise ValueError(
+                f"{place} takes a list of texts or numbers as its choices, and no more"
+            )
+    elif all(flags) or not isinstance(table.get("range"), list):
+        raise ValueError(f"{place} needs range = [low, high], and at most one of log and integer")
+    else:
+        _bounds(name, table["range"])
+    try:
+        return kind_of(table)
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
 
 
 def _derived(table: dict[str, Any], parameters: list[str]) -> dict[str, Formula]:

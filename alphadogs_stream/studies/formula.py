@@ -5,6 +5,7 @@ import functools
 import math
 import operator
 import unicodedata
+from collections import UserDict
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -29,6 +30,15 @@ _OF_ONE: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("radians", "degrees", "floor", "ceil", "round")},
 }
 _OF_SEVERAL: dict[str, Callable[..., Any]] = {"min": np.minimum, "max": np.maximum}
+FUNCTIONS = {*_OF_ONE, *_OF_SEVERAL}
+_COMPARISONS: dict[type, Callable[..., Any]] = {
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+}
 _Term = Callable[[Mapping[str, Any]], Any]
 
 
@@ -38,6 +48,7 @@ class Formula:
     def __init__(self, text: str, names: Collection[str], functions: Collection[str] = ()) -> None:
         """Raises `ValueError` with the reason. `functions` are suggested for a misspelt one."""
         self.text, self._names, self._suggested = text, names, functions
+        self.used: set[str] = set()
         try:
             if "#" in text:  # Python would take the rest for a comment.
                 raise SyntaxError("'#' has no meaning here")
@@ -69,6 +80,8 @@ class Formula:
                 return self._value(name)
             case ast.BinOp():
                 return self._chain(node, depth)
+            case ast.Compare() if all(type(each) in _COMPARISONS for each in node.ops):
+                return self._comparison(node, depth)
             case ast.UnaryOp(op=sign) if type(sign) in _OPERATORS:
                 function, term = _OPERATORS[type(sign)], self._compile(node.operand, depth + 1)
                 return lambda values: function(term(values))
@@ -82,6 +95,7 @@ class Formula:
         # Python reads the micro sign as a Greek mu, and so on.
         for known in self._names:
             if name == unicodedata.normalize("NFKC", known):
+                self.used.add(known)
                 return lambda values: values[known]
         if name != "pi":
             raise ValueError(self.unknown(name))
@@ -107,6 +121,18 @@ class Formula:
 
         return chain
 
+    def _comparison(self, node: ast.Compare, depth: int) -> _Term:
+        """1 where it holds and 0 where not."""
+        terms = [self._compile(each, depth + 1) for each in (node.left, *node.comparators)]
+        tests = [_COMPARISONS[type(each)] for each in node.ops]
+
+        def comparison(values: Mapping[str, Any]) -> Any:
+            sides = [term(values) for term in terms]
+            holds = math.prod(test(*sides[i : i + 2]) for i, test in enumerate(tests))
+            return holds + 0.0 * sum(sides)  # What is undefined stays so.
+
+        return comparison
+
     def _function(self, name: str, count: int) -> Callable[..., Any]:
         if name in _OF_ONE and count == 1:
             return _OF_ONE[name]
@@ -120,5 +146,20 @@ class Formula:
         raise ValueError(f"there is no function {name!r}{hint}")
 
 
+class Named(UserDict[str, Any]):
+    """The parameters, and what is derived from them, which is worked out when it is read."""
+
+    def __init__(self, params: Mapping[str, Any], derived: Mapping[str, Formula]) -> None:
+        super().__init__()
+        self._params, self._derived = params, derived
+
+    def __missing__(self, name: str) -> Any:
+        value = self._derived[name](self) if name in self._derived else self._params[name]
+        self[name] = value = value * 1.0  # A whole number has no negative powers.
+        return value
+
+
 def _not_allowed() -> ValueError:
-    return ValueError(f"only numbers, + - * / ** and {[*_OF_ONE, *_OF_SEVERAL]} are allowed")
+    return ValueError(
+        f"only numbers, + - * / **, comparisons and {[*_OF_ONE, *_OF_SEVERAL]} are allowed"
+    )
