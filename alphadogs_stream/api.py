@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable, Coroutine, Iterable, Mapping
+from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from typing import Any, Literal, ParamSpec
 
 import anyio
@@ -40,6 +40,7 @@ async def optimize(
     target: float | None = None,
     transient: int | Literal["auto"] = "auto",
     sigma: float | Literal["auto"] = "auto",
+    fidelity: Mapping[str, Sequence[Any]] | None = None,
     cost: Callable[[dict[str, Any]], float] | Literal["seconds"] | None = None,
     warm_start: bool | Literal["verify"] | None = None,
     method: Method | None = None,

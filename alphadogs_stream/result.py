@@ -125,6 +125,7 @@ class Result:
     cost: float = 0.0
     constraints: dict[str, dict[str, float]] = field(default_factory=dict)
     feasible: bool = True
+    levels: dict[Any, ChannelStats] = field(default_factory=dict)
     _detail: Detail = field(kw_only=True)
 
     def table(self) -> dict[str, list[Any]]:
@@ -193,6 +194,16 @@ class Result:
             )
         return lines
 
+    def _describe_levels(self) -> list[str]:
+        lines = []
+        for level, stats in self.levels.items():
+            means = (
+                f"mean({channel}) = {format_value(each['mean'], each['sigma'])}"
+                for channel, each in list(stats.items())[: _MOST_SHOWN // 2]
+            )
+            lines.append(printable(f"{[*self.params][-1]} = {level}: {', '.join(means)}"))
+        return lines
+
     def _caveat(self) -> str:
         if self.success or self._detail.best is None:
             return ""
@@ -214,6 +225,8 @@ class Result:
             answer["interval"] = f"{', '.join(ranges)} (95%)"
         if [(key, each["mean"]) for key, each in self.stats.items()] != [(0, self._own_value())]:
             answer["channels"] = self._describe_channels()
+        if len(self.levels) > 1:
+            answer["levels"] = "\n".join(self._describe_levels())
         return ({} if math.isnan(self.fun) else answer) | {
             "cost": self._describe_cost(),
             "reason": self.reason,

@@ -80,10 +80,8 @@ class Study:
         if pull is None:
             return None
         box, site = engine.ledger.box, engine.ledger.sites[pull.index]
-        order = Order(
-            pull.index, site.x.copy(), box.params(site.x), pull.count, not site.is_outside,
-            site.parent, self._stamp(pull.index),
-        )  # fmt: skip
+        x, params, stamp = box.public(site.x).copy(), box.params(site.x), self._stamp(pull.index)
+        order = Order(pull.index, x, params, pull.count, not site.is_outside, site.parent, stamp)
         out[pull.index] = order, time.monotonic()
         return order
 

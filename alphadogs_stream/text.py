@@ -42,6 +42,11 @@ def format_setting(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(getattr(value, "__name__", value))
 
 
+def describe(params: Mapping[str, object]) -> str:
+    """A point, within a sentence."""
+    return ", ".join(f"{name}={format_setting(each)}" for name, each in params.items())
+
+
 def format_params(params: Mapping[str, object]) -> str:
     return printable(", ".join(f"{name} = {format_setting(each)}" for name, each in params.items()))
 

@@ -1,6 +1,7 @@
 """Problems with constraints, told nothing: beside BoTorch, and beside a penalty in the objective.
 
-An answer that breaks a limit has an infinite regret. The penalty's weight is 5, about three times
+An answer that breaks a limit has an infinite regret, but a ratio leaves out the peer's that do.
+ The penalty's weight is 5, about three times
 the largest multiplier, and each problem gets the best of three margins.
 """
 
@@ -63,7 +64,7 @@ if __name__ == "__main__":
     for name in arguments.cases:
         ours, said, covered = np.transpose(runner.over_seeds(partial(constrained, name), arguments))
         peer = list(limited_peer.regrets(name).values())
-        ratios.append(np.median(ours) / np.median(peer))
+        ratios.append(np.median(ours) / np.median([each for each in peer if each < np.inf]))
         penalty = cells(best_penalty(name, arguments)) if arguments.penalty else ()
         shares = (f"{said.mean():.0%}", f"{covered.mean():.0%}")
         runner.row(name, *cells(ours), *shares, *cells(peer), f"{ratios[-1]:.2f}", *penalty)

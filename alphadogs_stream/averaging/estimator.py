@@ -98,8 +98,13 @@ class Estimator:
         self.relaxation = Relaxation(0.0, self.transient)
         self.cycles = 0  # the samples that it takes to average cycles, if the runs are periodic
 
-    def estimate(self, points: Sequence[Series], *, is_warm: bool = False) -> list[Estimate | None]:
-        """One for each point; None where nothing is kept yet. `is_warm`: new runs may be."""
+    def estimate(
+        self, points: Sequence[Series], *, is_warm: bool = False, coarser: "Estimator | None" = None
+    ) -> list[Estimate | None]:
+        """One for each point; None where nothing is kept yet.
+
+        `is_warm`: new runs may be. What these runs cannot show is taken from a `coarser` level's.
+        """
         self._origins = {run: each.origin for each in points for run in each.runs}
         self._params = {run: each.params for each in points for run in each.runs}
         every = list(self._origins)
@@ -111,6 +116,10 @@ class Estimator:
             if self._auto:
                 cold = [run for run in every if self._origins[run] is None]
                 self.transient, self.transient_known = typical_transient(cold, self._start)
+                if coarser and not self.transient_known:
+                    self.transient = max(self.transient, coarser.transient)
+            if coarser and not any(run.count > 4 * coarser.cycles for run in self._longest):
+                self.cycles = self.cycles or coarser.cycles
             if self._auto and (is_warm or any(self._origins.values())):
                 self.relaxation = self._learner.learn(self._origins, self._start, self.transient)
             self._learn_events(every)
@@ -121,9 +130,9 @@ class Estimator:
             return self.transient
         return int(self.relaxation.transients(np.array(origin.distance)))
 
-    def readings(self, points: Sequence[Sequence[Run]]) -> list[Reading | None]:
-        """What the latest estimates were made of."""
-        return [self._readings.get(runs[0]) if runs else None for runs in points]
+    def reading(self, runs: Sequence[Run]) -> Reading | None:
+        """What a point's latest estimate was made of."""
+        return self._readings.get(runs[0]) if runs else None
 
     def _learn_from_the_longest(self, runs: list[Run]) -> None:
         """Chaos looks periodic in a short run, so those are only tried if a long one is."""

@@ -34,13 +34,16 @@ class Pool:
     dof: Floats  # how well that is known
     apart: Mask  # It is periodic or still relaxes, so its error says nothing of its neighbours'.
     leftover: Floats  # of its start; part of `sigma`
+    is_true: Mask  # It is on the true level of fidelity.
 
     @property
     def settled(self) -> Mask:
         return ~(np.isnan(self.value) | self.drifting | self.short)
 
 
-def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float | None) -> Pool:
+def pool(
+    points: Floats, estimates: Sequence[Estimate | None], told_noise: float | None, is_true: Mask
+) -> Pool:
     """`points` are in the unit box, and `told_noise` is A in A / sqrt(kept)."""
     rows = [estimate or _NOTHING for estimate in estimates]
     columns = np.array(
@@ -76,7 +79,7 @@ def pool(points: Floats, estimates: Sequence[Estimate | None], told_noise: float
     sigma, counts = np.hypot(sigma, leftover), kept.astype(np.int64)
     return Pool(
         value, sigma, doubt, counts, drifting, short, steady, proven, correlation_time, noise, dof,
-        apart, leftover,
+        apart, leftover, is_true,
     )  # fmt: skip
 
 

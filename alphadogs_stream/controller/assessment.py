@@ -1,18 +1,19 @@
 """From the samples in a ledger to the evidence that a method is told."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats, Ints
+from alphadogs_stream.arrays import Floats, Ints, Mask
 from alphadogs_stream.averaging import limits, parts
 from alphadogs_stream.averaging.estimator import Estimate, Estimator, Series
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.averaging.relaxation import Origin
 from alphadogs_stream.averaging.stats import Objective
-from alphadogs_stream.controller import warm_starts
+from alphadogs_stream.controller import checks, warm_starts
 from alphadogs_stream.controller.budget import Budget
-from alphadogs_stream.controller.ledger import Ledger
+from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.methods.costs import Costs
 from alphadogs_stream.methods.evidence import Evidence
@@ -40,7 +41,7 @@ def functions_of(settings: Settings, channels: tuple[str, ...]) -> list[Objectiv
 class Assessor:
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self._settings, self._ledger = settings, ledger
-        self._estimator: Estimator | None = None
+        self._estimators: list[Estimator] = []  # for each level, the true one first
         self._places: dict[int, tuple[dict[str, Any], bool]] = {}
 
     def _place(self, index: int) -> tuple[dict[str, Any], bool]:
@@ -50,75 +51,70 @@ class Assessor:
             self._places[index] = region.box.params(x), region.allows_x(x)
         return self._places[index]
 
-    def transient_after(self, origin: Origin | None) -> int:
-        """Of a run with this origin; None for a cold start."""
-        if self._estimator is None:
+    def transient_after(self, origin: Origin | None, x: Floats) -> int:
+        """Of a run at `x` with this origin; None for a cold start."""
+        if not self._estimators:
             return self._ledger.transient or 0
-        return self._estimator.transient_after(origin)
+        return self._estimators[self._ledger.box.depth(x)].transient_after(origin)
 
     def estimate(self) -> list[tuple[int, Estimate]]:
         """Bring the sites' estimates up to date, and return those that have changed."""
         ledger, settings, changed = self._ledger, self._settings, []
         if ledger.layout is None:
             return []
-        if self._estimator is None:
+        if not self._estimators:
             objective, *others = functions_of(settings, ledger.layout.names)
-            self._estimator = Estimator(
-                objective, ledger.transient, noise_told=settings.sigma is not None, limits=others
+            self._estimators = [
+                Estimator(
+                    objective,
+                    ledger.transient,
+                    noise_told=settings.sigma is not None,
+                    limits=others,
+                )
+                for _ in range(ledger.box.levels)
+            ]
+        coarser, depths = None, [ledger.box.depth(site.x) for site in ledger.sites]
+        for depth, estimator in reversed(list(enumerate(self._estimators))):
+            sites = {i: site for i, site in enumerate(ledger.sites) if depths[i] == depth}
+            series = [Series(s.valid_runs, s.origin, self._place(i)[0]) for i, s in sites.items()]
+            estimates = estimator.estimate(
+                series, is_warm=bool(settings.warm_start), coarser=coarser
             )
-        series = [
-            Series(site.valid_runs, site.origin, self._place(index)[0])
-            for index, site in enumerate(ledger.sites)
-        ]
-        estimates = self._estimator.estimate(series, is_warm=bool(settings.warm_start))
-        for index, estimate in enumerate(estimates):
-            site = ledger.sites[index]
-            if estimate is not None and estimate is not site.estimate:
-                if repr(estimate) != repr(site.estimate):  # NaN is not equal to itself.
-                    changed.append((index, estimate))
-                site.estimate = estimate
+            coarser = estimator
+            for (index, site), estimate in zip(sites.items(), estimates, strict=True):
+                if estimate is not None and estimate is not site.estimate:
+                    if repr(estimate) != repr(site.estimate):  # NaN is not equal to itself.
+                        changed.append((index, estimate))
+                    site.estimate = estimate
         return changed
 
     def assess(self, workers: int, blocked: frozenset[int]) -> Assessment:
-        ledger, settings, estimator = self._ledger, self._settings, self._estimator
+        ledger, settings, estimators = self._ledger, self._settings, self._estimators
         sites, objective, points = ledger.sites, ledger.pool(), ledger.points()
-        pool, split, others = objective, self._split(points, objective), ledger.pools_of_limits()
-        split = split or parts.whole(points, objective, settings.sigma)
-        if others:
-            penalties = limits.penalties(objective, others)
-            pool = limits.merit(objective, others, penalties)
-            split = split.subject_to(
-                [parts.whole(points, each, None) for each in others], penalties
-            )
+        others = ledger.pools_of_limits()
+        pool, split = self._merit(points, objective, others)
+        is_known = any(each.transient_known for each in estimators)
+        budget = Budget(settings, ledger)
+        parents = warm_starts.Parents(settings, ledger, pool, are_known=is_known)
+        costs = self._costs(budget, parents)
+
+        def mask(test: Callable[[Site], bool]) -> Mask:
+            return np.array([test(site) for site in sites], dtype=bool)
+
         is_allowed = np.array([self._place(index)[1] for index in range(len(sites))], dtype=bool)
-        is_known = estimator is not None and estimator.transient_known
-        budget, parents = (
-            Budget(settings, ledger),
-            warm_starts.Parents(settings, ledger, pool, are_known=is_known),
-        )
-        transient = cold = self.transient_after(None)
-        if parents and estimator:
-            transient = int(estimator.relaxation.transients(np.array(_AMONG)))
-        own = [cold if site.origin is None else self.transient_after(site.origin) for site in sites]
-        is_check = np.array([site.verifies is not None for site in sites], dtype=bool)
-        failed = np.array([site.failed for site in sites], dtype=bool)
-        ended = (
-            np.array([site.status == "ended" for site in sites], dtype=bool)
-            | is_check
-            | ~is_allowed
-        )
-        owed = np.array([site.owed for site in sites], dtype=np.int64)
-        pulled = np.array([site.pulled for site in sites], dtype=np.int64)
-        noise_told = settings.sigma is not None
-        noise_known = (noise_told and not others) or bool(pool.proven.any())
+        is_check, failed = mask(lambda site: site.verifies is not None), mask(lambda s: s.failed)
+        has_ended = mask(lambda site: site.status == "ended")
+        ended = has_ended | is_check | ~is_allowed
+        counts = [(s.owed, s.pulled, self.transient_after(s.origin, s.x)) for s in sites]
+        owed, pulled, transients = np.array(counts, dtype=np.int64).reshape(-1, 3).T
+        transient = self.transient_after(None, ledger.box.high)
+        if parents:
+            transient = int(estimators[0].relaxation.transients(np.array(_AMONG)))
         # Having paid for a transient, a first look should not be much shorter.
-        unit, cycles = (
-            max(pool.correlation_time, transient // 3),
-            estimator.cycles if estimator else 0,
-        )
+        unit = max(pool.correlation_time, transient // 3)
+        cycles = min((each.cycles for each in estimators if each.cycles), default=0)
         limit, spent, promised = budget.in_typical_samples(owed.astype(float))
-        if limit is not None and settings.warm_start == "verify":
-            limit -= warm_starts.reserve(limit, cold, max(unit, cycles // 2))
+        noise_told = settings.sigma is not None
         evidence = Evidence(
             points=points,
             value=pool.value,
@@ -126,29 +122,29 @@ class Assessor:
             doubt=pool.doubt,
             kept=pool.kept,
             pulled=pulled,
-            coming=np.minimum(owed, np.maximum(owed + pulled - np.array(own, dtype=int), 1)),
+            coming=np.minimum(owed, np.maximum(owed + pulled - transients, 1)),
             effort=pulled * budget.site_prices / budget.typical,
             # A stream that ended with nothing kept is as useless as one that broke.
-            failed=failed | (ended & is_allowed & np.isnan(pool.value)),
+            failed=failed | (has_ended & np.isnan(pool.value)),
             ended=ended,
             drifting=pool.drifting,
             settled=pool.settled,
             available=(owed == 0) & ~failed & ~ended & ~np.isin(range(len(sites)), [*blocked]),
-            is_allowed=is_allowed & ~is_check,
+            is_allowed=is_allowed & ~is_check & pool.is_true,
             unit=unit,
             cycles=cycles,
             transient=transient,
-            costs=self._costs(budget, parents),
+            costs=costs,
             told=noise_told and ledger.transient is not None,
-            calibrated=noise_known and is_known,
-            budget=limit,
+            calibrated=is_known and ((noise_told and not others) or bool(pool.proven.any())),
+            budget=limit and limit - self._reserve(limit, costs, max(3 * unit, cycles)),
             spent=spent,
             promised=promised,
             goal=settings.goal,
+            region=settings.region,
             starts_processes=settings.starts_processes,
             workers=workers,
             seed=ledger.seed,
-            region=settings.region,
             parts=split,
             limit_values=np.reshape([each.value for each in others], (len(others), len(sites))).T,
             limit_sigmas=np.reshape([each.sigma for each in others], (len(others), len(sites))).T,
@@ -156,31 +152,54 @@ class Assessor:
         evidence = evidence.only(~is_check) if is_check.any() else evidence
         return Assessment(objective, evidence, budget, parents)
 
+    def _merit(
+        self, points: Floats, objective: Pool, others: list[Pool]
+    ) -> tuple[Pool, parts.Parts]:
+        """What ranks the points, and the statistics that it is made of."""
+        split = self._split(points, objective) or parts.whole(
+            points, objective, self._settings.sigma
+        )
+        if not others:
+            return objective, split
+        penalties = limits.penalties(objective, others)
+        split = split.subject_to([parts.whole(points, each, None) for each in others], penalties)
+        return limits.merit(objective, others, penalties), split
+
+    def _split(self, points: Floats, pool: Pool) -> parts.Parts | None:
+        ledger, settings, estimators = self._ledger, self._settings, self._estimators
+        if not estimators or settings.method is not None:
+            return None
+        readings = [estimators[ledger.box.depth(s.x)].reading(s.valid_runs) for s in ledger.sites]
+        objective, has_limits = estimators[0].objective, bool(settings.constraints)
+        return parts.split(points, pool, readings, objective, ledger.box, has_limits=has_limits)
+
+    def _reserve(self, budget: int, costs: Costs, shortest: int) -> int:
+        """For the checks of the answer."""
+        region, cold = self._settings.region, None
+        if self._settings.warm_start == "verify":
+            cold = self.transient_after(None, region.box.high) + shortest
+        coarser = []
+        for depth in range(1, region.levels):
+            place = region.at_depth(region.centre[None], depth)
+            price = float(costs.per_sample(place)[0])
+            coarser.append((price * (costs.transients(place)[0] + shortest) + costs.setup, price))
+        return checks.reserve(budget, cold, coarser)
+
     def _costs(self, budget: Budget, parents: warm_starts.Parents) -> Costs:
-        cold = self.transient_after(None)
-        relaxation = self._estimator.relaxation if self._estimator and parents else None
+        region, told = self._settings.region, self._ledger.transient or 0
+        cold = np.array([each.transient for each in self._estimators] or [told] * region.levels)
+        warm = [each.relaxation for each in self._estimators] if parents else []
 
         def transients(places: Floats) -> Ints:
-            if relaxation is None:
-                return np.full(len(places), cold)
-            return relaxation.transients(parents.distances(places))
+            depths = region.depths(places)
+            if not warm:
+                return cold[depths]
+            distances = parents.distances(places)
+            return np.choose(depths, [each.transients(distances) for each in warm])
 
         def prices(places: Floats) -> Floats:
             return budget.prices(places) / budget.typical
 
         return Costs(
             transients, prices if budget.is_priced else None, budget.setup / budget.typical
-        )
-
-    def _split(self, points: Floats, pool: Pool) -> parts.Parts | None:
-        if self._estimator is None or self._settings.method is not None:
-            return None
-        readings = self._estimator.readings([site.valid_runs for site in self._ledger.sites])
-        return parts.split(
-            points,
-            pool,
-            readings,
-            self._estimator.objective,
-            self._ledger.box,
-            has_limits=bool(self._settings.constraints),
         )

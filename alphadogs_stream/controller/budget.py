@@ -15,6 +15,8 @@ from alphadogs_stream.controller.settings import Settings, price_at
 _UNTIMED = 10**6
 # A pace that was measured over more samples than this is known no better.
 _WELL_TIMED = 256
+# Halving the spacing of a 2-D mesh, and the time step with it, costs this much more.
+_FINER = 8.0
 
 
 class Budget:
@@ -22,7 +24,7 @@ class Budget:
 
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self._cost, self._goal, self._ledger = settings.cost, settings.goal, ledger
-        self._centre = settings.region.centre
+        self._region = settings.region
         self.is_priced = settings.cost is not None
 
     def prices(self, places: Floats) -> Floats:
@@ -34,16 +36,20 @@ class Budget:
             return np.ones(len(places))
         if not (timed := [site for site in self._ledger.sites if site.paid and not site.adopted]):
             return np.full(len(places), (self._goal.max_cost or 1.0) / _UNTIMED)
-        paces = [max(site.seconds - site.setup_seconds, 1e-9) / site.paid for site in timed]
-        distances = cdist(places, np.array([site.unit for site in timed]), "sqeuclidean")
+        paces = np.log([max(each.seconds - each.setup_seconds, 1e-9) / each.paid for each in timed])
+        points, depths = np.array([site.unit for site in timed]), self._region.depths
+        distances = cdist(places, points, "sqeuclidean")
         weights = np.minimum([site.paid for site in timed], _WELL_TIMED) / (distances + 0.003) ** 2
-        prices: Floats = np.exp(weights @ np.log(paces) / weights.sum(axis=1))
-        return prices
+        # A level that has not been timed goes by the nearest that has.
+        finer = depths(points) - depths(places)[:, None]
+        weights *= np.abs(finer) == np.abs(finer).min(axis=1, keepdims=True)
+        logs = (weights * (paces + finer * math.log(_FINER))).sum(axis=1) / weights.sum(axis=1)
+        return np.asarray(np.exp(logs))
 
     @cached_property
     def typical(self) -> float:
         """The price at the centre, which is the method's unit of cost."""
-        return float(self.prices(self._centre[None])[0])
+        return float(self.prices(self._region.centre[None])[0])
 
     @cached_property
     def setup(self) -> float:

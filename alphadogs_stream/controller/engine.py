@@ -13,7 +13,7 @@ import numpy as np
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.averaging.transient import MIN_LENGTH
-from alphadogs_stream.controller import giving_up, resuming, stopping, warm_starts
+from alphadogs_stream.controller import checks, giving_up, resuming, stopping, warm_starts
 from alphadogs_stream.controller.assessment import Assessor
 from alphadogs_stream.controller.budget import Budget
 from alphadogs_stream.controller.intake import Intake
@@ -90,7 +90,7 @@ class Engine:
                 return order
             planned = planned or self._plan(idle=not busy)
             if isinstance(planned, Ending):
-                if self._provisional or planned.reason in _TROUBLES or not self._verify():
+                if self._provisional or planned.reason in _TROUBLES or not self._check_answer():
                     self.ending = planned
             elif planned != "pull":
                 return planned
@@ -98,7 +98,7 @@ class Engine:
         return None
 
     def tell(self, delivery: Delivery, *, stopping: bool = False) -> None:
-        transient = self._assessor.transient_after(None)
+        transient = self._assessor.transient_after(None, self.ledger.sites[delivery.index].x)
         self.intake.enter(delivery, transient=transient, stopping=stopping)
         self._ended += [delivery.index] * (delivery.ended and not delivery.lost)
         self._stale = True
@@ -309,7 +309,7 @@ class Engine:
             if self._seen.parents and not step["adopted"]:
                 step["parent"] = self._seen.parents.nearest(request.point)
                 origin = ledger.origin(request.point, step["parent"])
-        owed = request.samples + max(self._assessor.transient_after(origin) - pulled, 0)
+        owed = request.samples + max(self._assessor.transient_after(origin, x) - pulled, 0)
         self._record(request, x, int(min(owed, self._room_at(request.point))), **step)
 
     def _record(self, request: Request, x: Floats, owed: int, **more: Any) -> None:
@@ -322,30 +322,32 @@ class Engine:
             step["price"] = price_at(cost, self.ledger.box, x)
         self._recorder.record({**step, **more, "method": self._search.state()})
 
-    def _verify(self) -> bool:
-        """Take a step of the cold run at the answer, if one is due."""
-        ledger, best = self.ledger, self.ledger.candidate
-        if self._settings.warm_start != "verify" or best is None:
-            return False
-        site, budget, cold = (
-            ledger.sites[best],
-            self._seen.budget,
-            self._assessor.transient_after(None),
+    def _check_answer(self) -> bool:
+        """Take a step of a stream that checks the answer, if one is due."""
+        ledger, best, (pool, evidence, budget, parents) = (
+            self.ledger,
+            self.ledger.candidate,
+            self._seen,
         )
-        room = budget.room(budget.site_prices[best], {})
-        samples = int(min(warm_starts.samples_to_verify(ledger, self._pool, cold), room))
-        twin = warm_starts.cold_twin(ledger, best)
-        if samples <= (cold if twin is None else 0) or (
-            twin is not None and ledger.sites[twin].owed
-        ):
-            return False
-        if twin is None:
-            self._record(
-                Request("identify", site.unit), site.x, samples, adopted=False, verifies=best
-            )
-        else:
-            self._record(Request("supplement", site.unit, twin), site.x, samples)
-        return True
+        due = [] if best is None else list(checks.at_the_answer(ledger, best))
+        for number, check in enumerate(due):
+            unit = ledger.box.to_unit(check.x)
+            parent = None if check.is_cold else parents.nearest(unit)
+            transient = self._assessor.transient_after(ledger.origin(unit, parent), check.x)
+            least = transient + max(3 * evidence.unit, evidence.cycles, 3)
+            room = budget.room(float(budget.prices(unit[None])[0]), {})
+            # It leaves some for those after it.
+            share = max(min(room, least), room / (len(due) - number))
+            samples = int(min(checks.samples_due(ledger, pool, check, least), share))
+            if check.point is not None and samples > 0:
+                self._record(Request("supplement", unit, check.point), check.x, samples)
+            elif samples > transient and self._settings.region.allows_x(check.x):
+                more = {"adopted": False, "verifies": best, "parent": parent}
+                self._record(Request("identify", unit), check.x, samples, **more)
+            else:
+                continue
+            return True
+        return False
 
     def _reopen(self, index: int) -> None:
         site, evidence = self.ledger.sites[index], self._evidence

@@ -71,10 +71,11 @@ class Intake:
         stream = adopted.stream if adopted else None
         parent = self._state_of(site.parent) if saved is None and site.parent is not None else None
         params = self._ledger.box.params(site.x) if "params" in settings.keywords else None
+        x, takes_rng = self._ledger.box.public(site.x).copy(), "rng" in settings.keywords
+        is_warm = bool(settings.warm_start)
         launch = Launch(
-            site.x.copy(), rng, "rng" in settings.keywords, saved, self._place(index), stream,
-            bool(settings.warm_start), parent, params,
-        )  # fmt: skip
+            x, rng, takes_rng, saved, self._place(index), stream, is_warm, parent, params
+        )
         goes_on = site.runs[-1] if saved and site.runs else None
         return launch, Past(self._ledger.layout, goes_on, self._ledger.transient or 0)
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
+from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.averaging.estimator import Estimate
 from alphadogs_stream.averaging.pooling import Pool, pool
 from alphadogs_stream.averaging.relaxation import Origin
@@ -37,7 +37,7 @@ class Site:
     setup_seconds: float = 0.0  # of those, before each start gave its first sample
     parent: int | None = None
     origin: Origin | None = None
-    verifies: int | None = None  # the warm point that this one repeats from cold
+    verifies: int | None = None  # the answer that it repeats, from cold or on a coarser level
     folder: str | None = None  # of its solver
     is_outside: bool = False  # Its stream is held by the caller of `Study.ask`.
     status: Literal["ok", "ended", "failed"] = "ok"
@@ -190,14 +190,22 @@ class Ledger:
 
     def pool(self) -> Pool:
         estimates = [None if site.failed else site.estimate for site in self.sites]
-        return pool(self.points(), estimates, self.sigma)
+        return pool(self.points(), estimates, self.sigma, self._are_true())
 
     def pools_of_limits(self) -> list[Pool]:
         estimates, points = [None if s.failed else s.estimate for s in self.sites], self.points()
         return [
-            pool(points, [each and each.of_limit(number) for each in estimates], None)
+            pool(
+                points,
+                [each and each.of_limit(number) for each in estimates],
+                None,
+                self._are_true(),
+            )
             for number in range(len(self.terms.constraints))
         ]
+
+    def _are_true(self) -> Mask:
+        return np.array([not self.box.depth(site.x) for site in self.sites], dtype=bool)
 
     def _run(self, index: int, run: int) -> Run:
         assert self.layout is not None
@@ -208,9 +216,12 @@ class Ledger:
 
     def _widen(self, box: Box) -> None:
         """A method's state is in the old box's units, so it starts again from the evidence."""
-        self.box, self.method_state, self.message = box, None, None
         for site in self.sites:
+            site.x = box.moved_from(self.box, site.x)
             site.unit = box.to_unit(site.x)
+        if box.levels != self.box.levels:  # The answers so far were of another truth.
+            self.course, self.candidate = [], None
+        self.box, self.method_state, self.message = box, None, None
 
     def _reopen(self, site: Site, *, anew: bool) -> None:
         if anew:
@@ -232,7 +243,7 @@ class Ledger:
         if event["kind"] != "refine":
             site = self.sites[event["point"]]
             site.step, site.owed = len(self.history), event["owed"]
-        self.history.append(Step(event["kind"], x, 0))
+        self.history.append(Step(event["kind"], self.box.public(x), 0))
         self.method_state, self.message = event["method"], None
 
     def _count(self, event: Event) -> None:

@@ -1,7 +1,7 @@
 """A ledger as a `Result`."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from alphadogs_stream.averaging.channels import summarize
 from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.averaging.selection import without_selection_bias
-from alphadogs_stream.controller import warm_starts
+from alphadogs_stream.controller import checks
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.controller.remarks import remarks
 from alphadogs_stream.result import ChannelStats, Detail, Point, Reason, Result, Trace
@@ -19,7 +19,7 @@ UNFINISHED = "The run has not ended: it is still going, or was cut off."
 
 def answer(pool: Pool, candidate: int) -> tuple[float, float]:
     """The value to report at the candidate, and its standard error."""
-    rivals = pool.settled | (np.arange(len(pool.value)) == candidate)
+    rivals = (pool.settled & pool.is_true) | (np.arange(len(pool.value)) == candidate)
     return without_selection_bias(np.where(rivals, pool.value, np.nan), pool.sigma, candidate)
 
 
@@ -33,7 +33,7 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
     ending = ledger.message or UNFINISHED
     disagrees, checked = False, list[str]()
     if ledger.terms.verify and best is not None and ledger.message:
-        disagrees, *checked = warm_starts.verdict(ledger, pool, best, sign)
+        disagrees, *checked = checks.verdict(ledger, pool, best)
     limits = ledger.limits if best is not None and len(ledger.limits) == len(names) else []
     limits, interval = limits or [[math.nan, math.nan]] * len(names), _interval(ledger)
     constraints = {
@@ -42,7 +42,7 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
     feasible, own = are_met(limits), [each.value.tolist() for each in ledger.pools_of_limits()]
     axes = ledger.box.axes
     return Result(
-        x=x,
+        x=ledger.box.public(x),
         params=ledger.box.params(x),
         fun=sign * fun,
         sigma=sigma,
@@ -56,6 +56,7 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
         interval=interval,
         constraints=constraints,
         feasible=feasible,
+        levels=_levels(ledger, points, best),
         cost=float(ledger.cost),
         _detail=Detail(
             ledger.box.stored(),
@@ -70,6 +71,19 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
             tuple(dict(zip(names, row, strict=True)) for row in zip(*own, strict=True)),
         ),
     )
+
+
+def _levels(ledger: Ledger, points: list[Point], best: int | None) -> dict[Any, ChannelStats]:
+    if best is None or (name := ledger.box.level_name) is None:
+        return {}
+    coarser = (check.point for check in checks.at_the_answer(ledger, best) if not check.is_cold)
+    rows = [index for index in coarser if index is not None and points[index].flag is None]
+    labels = ledger.box.stored()[name]["levels"]
+    return {
+        labels[int(ledger.sites[i].x[-1])]: points[i].stats
+        for i in [*rows, best]
+        if points[i].stats
+    }
 
 
 def _interval(ledger: Ledger) -> dict[str, tuple[float, float]]:
@@ -107,7 +121,7 @@ def _point(ledger: Ledger, pool: Pool, index: int) -> Point:
     if not site.failed and not pool.settled[index]:
         flag = "not stationary" if pool.drifting[index] else "too short"
     return Point(
-        x=site.x.copy(),
+        x=ledger.box.public(site.x).copy(),
         fun=ledger.terms.sign * float(pool.value[index]),
         sigma=float(pool.sigma[index]) if measured else math.nan,
         n_samples=site.pulled,

@@ -1,12 +1,15 @@
 """What a result's message says beyond why the run ended."""
 
+import math
+
+from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
 from alphadogs_stream.result import Point
 from alphadogs_stream.space.axes import Axis
 from alphadogs_stream.space.box import Box
-from alphadogs_stream.text import format_value
+from alphadogs_stream.text import describe, format_value
 
 # A range whose ends are this far apart should be a `Log`, if the answer is within this share of it.
 _DECADES, _CROWDED = 100, 0.05
@@ -20,7 +23,7 @@ RUN_LONGER = (
 def remarks(
     ledger: Ledger, points: list[Point], best: int | None, constraints: dict[str, dict[str, float]]
 ) -> list[str]:
-    found = ["No point has a value."] if best is None else _on_the_answer(ledger, points, best)
+    found = [_no_answer(ledger, points)] if best is None else _on_the_answer(ledger, points, best)
     if best is not None:
         found[:0] = _on_limits(constraints)
     if len(ledger.box.free_names) > DELAUNAY_LIMIT and "model" in (ledger.method_state or {}):
@@ -29,7 +32,7 @@ def remarks(
             "the steps of α-DOGS."
         )
     if failed := [point for point in points if point.status == "failed"]:
-        place, reason = ledger.box.describe(failed[0].x), str(failed[0].error).rstrip(".")
+        place, reason = describe(failed[0].params), str(failed[0].error).rstrip(".")
         found.append(f"{len(failed)} of {len(points)} points failed, first at {place}: {reason}.")
     if restarts := sum(point.n_restarts for point in points):
         found.append(
@@ -37,6 +40,13 @@ def remarks(
             "all), each with a transient of its own, and pooled with the old ones."
         )
     return [*found, *ledger.remarks.values()]
+
+
+def _no_answer(ledger: Ledger, points: list[Point]) -> str:
+    if all(math.isnan(point.fun) for point in points):
+        return "No point has a value."
+    where = "on the last level" if ledger.box.levels > 1 else "that is allowed"
+    return f"No point {where} has a value."
 
 
 def _on_limits(constraints: dict[str, dict[str, float]]) -> list[str]:
@@ -65,14 +75,15 @@ def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
     if answer.flag:
         return ["No stream is long enough for an error bar: pull more, or tell sigma."]
     found = []
-    drifting = [point for point in points if point.flag == "not stationary"]
+    pairs = zip(points, ledger.sites, strict=True)
+    drifting = [p for p, site in pairs if p.flag == "not stationary" and not box.depth(site.x)]
     if better := [point for point in drifting if sign * point.fun < sign * answer.fun]:
-        place = box.describe(min(better, key=lambda point: sign * point.fun).x)
+        place = describe(min(better, key=lambda point: sign * point.fun).params)
         found.append(f"The stream at {place} looks better, but is still drifting.")
     elif longer := [point for point in drifting if point.n_samples > answer.n_samples]:
         longest = max(longer, key=lambda point: point.n_samples)
         found.append(
-            f"The stream at {box.describe(longest.x)} is still drifting after {longest.n_samples} "
+            f"The stream at {describe(longest.params)} is still drifting after {longest.n_samples} "
             "samples. The answer's is shorter, and its error bar may miss the same drift."
         )
     estimate = ledger.sites[best].estimate
@@ -84,20 +95,20 @@ def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
                 f"The best stream ended after {answer.n_samples} samples, so its error bar can "
                 "shrink no further. If a wall-clock limit ended it, note that paused time counts."
             )
-    return [*found, *_on_bounds(box, answer), *_on_scales(box, answer)]
+    return [*found, *_on_bounds(box, ledger.sites[best].x), *_on_scales(box, ledger.sites[best].x)]
 
 
-def _on_bounds(box: Box, answer: Point) -> list[str]:
-    sides = [f"the {side} bound of {name}" for name, side, _ in box.bounds_at(answer.x)]
+def _on_bounds(box: Box, x: Floats) -> list[str]:
+    sides = [f"the {side} bound of {name}" for name, side, _ in box.bounds_at(x)]
     advice = "a better one may lie beyond, and a checkpoint goes on with wider bounds"
     return [f"The answer lies on {' and '.join(sides)}: {advice}."] if sides else []
 
 
-def _on_scales(box: Box, answer: Point) -> list[str]:
+def _on_scales(box: Box, x: Floats) -> list[str]:
     return [
         f"The range of {name} spans decades, and the answer crowds its lower end: "
         f"Log({axis.low:g}, {axis.high:g}), or log = true in a study file, would resolve it better."
-        for name, share in box.shares(answer.x).items()
+        for name, share in box.shares(x).items()
         if type(axis := box.axes[name]) is Axis
         and 0 < _DECADES * axis.low <= axis.high
         and share < _CROWDED

@@ -46,7 +46,7 @@ _MOST_CONSTRAINTS = 32
 _OF_A_STUDY = {
     "objective", "maximize", "constraints", "allowed", "x0", "max_samples", "max_cost",
     "max_seconds", "tol", "target", "transient", "sigma", "cost", "warm_start", "method", "workers",
-    "checkpoint", "retry", "seed", "callback",
+    "checkpoint", "fidelity", "retry", "seed", "callback",
 }  # fmt: skip
 _OF_RUNNING_STREAMS = ("streams", "adopt", "max_live", "stall_seconds", "cluster", "progress")
 
@@ -143,7 +143,7 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
         return None if options.get(name) is None else parse(name, options[name])
 
     workers = options.get("workers", DEFAULT_WORKERS)
-    box, sigma = Box.parse(bounds), options.get("sigma", "auto")
+    box, sigma = Box.parse(bounds, options.get("fidelity")), options.get("sigma", "auto")
     stall_seconds = optional("stall_seconds", positive_number)
     checkpoint = optional("checkpoint", as_folder)
     adopt = optional("adopt", lambda _, pairs: _adoptions(pairs, box, streams)) or []
@@ -178,7 +178,7 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
         transient=told_transient(options.get("transient", "auto")),
         sigma=None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True),
         method=optional("method", _method),
-        cost=optional("cost", _cost),
+        cost=optional("cost", _cost) or ("seconds" if box.levels > 1 else None),
         warm_start=warm_start,
         workers=None if workers is DEFAULT_WORKERS else whole_number("workers", workers),
         max_live=optional("max_live", whole_number),
@@ -195,6 +195,13 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
         raise ValueError(f"workers={settings.workers} is past the limit of {MOST_WORKERS}")
     if (count := len(settings.given_points)) > MOST_GIVEN:
         raise ValueError(f"x0 and adopt have {count} points, and the limit is {MOST_GIVEN}")
+    if box.levels > 1 and not (streams is None or "params" in settings.keywords):
+        raise TypeError(
+            f"with fidelity, streams needs a parameter `params` with no default, to read "
+            f"params[{box.level_name!r}] from: the level is not in x"
+        )
+    if box.levels > 1 and not box.free_names:
+        raise ValueError("fidelity needs a free parameter: with none, there is nothing to search")
     _check_method(settings, has_allowed=options.get("allowed") is not None)
     _check_budget(settings, settings.new_search())
     return settings
@@ -262,6 +269,7 @@ def _check_method(settings: Settings, *, has_allowed: bool) -> None:
     refused = [
         *["constraints"] * bool(settings.constraints),
         *["allowed"] * has_allowed,
+        *["fidelity"] * (settings.box.levels > 1),
         *(
             f"the {'Integer' if axes[name].is_ordered else 'Choice'} {name!r}"
             for name in settings.box.free_names
@@ -318,7 +326,9 @@ def _check_budget(settings: Settings, search: Search) -> None:
         least += vetting.PILOT // 2
     goal, box, price = settings.goal, settings.box, 1.0
     if callable(settings.cost):
-        price = price_at(settings.cost, box, box.to_user(settings.region.centre))
+        places = (settings.region.at_depth(settings.region.centre, d) for d in (0, box.levels - 1))
+        true, coarsest = (price_at(settings.cost, box, box.to_user(place)) for place in places)
+        price = coarsest + (true / search.first_count if box.levels > 1 else 0.0)
     for name, limit, needed in (
         ("max_samples", goal.max_samples, least),
         ("max_cost", goal.max_cost, 0 if settings.cost == "seconds" else least * price),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
-from alphadogs_stream.methods import evolution, sizes, vetting
+from alphadogs_stream.methods import evolution, levels, sizes, vetting
 from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
 from alphadogs_stream.methods.constants import AlphaDOGS
 from alphadogs_stream.methods.evidence import Evidence, Request
@@ -36,7 +36,7 @@ class AcceleratedSearch:
 
     def __init__(self, region: Region, first: Sequence[Floats], *, has_limits: bool) -> None:
         """`first` are the user's points, in the unit box."""
-        dimension, count = region.box.dimension, len(region.box.free_names)
+        dimension, count = region.box.dimension - (region.levels > 1), len(region.box.free_names)
         if count > _MOST_PARAMETERS:
             raise ValueError(
                 f"the default method is limited to {_MOST_PARAMETERS} free parameters, and the "
@@ -47,12 +47,15 @@ class AcceleratedSearch:
                 f"the choices have too many values: with the other free parameters they come to "
                 f"{dimension}, and the limit is {_MOST_COORDINATES}"
             )
-        self._region, self._given = region, [*first, region.centre]
+        centre = region.at_depth(region.centre, region.levels - 1)
+        centre = centre if region.allows(centre[None])[0] else region.centre
+        self._region, self._given = region, [*first, centre]
         self.first_count = int(min(len(self._given) + dimension + 1, region.count))
         self.least_budget = 3 * self.first_count
         # α-DOGS's grids and CMA-ES's distribution need a whole box, and one value to rank by.
-        self._is_plain = region.is_whole_box and not has_limits
+        self._is_plain = region.is_whole_box and not has_limits and region.levels == 1
         self._may_zoom = not (has_limits or region.has_choices or region.count <= _MOST_POINTS)
+        self._may_zoom &= region.levels == 1
         self._dogs = None
         if dimension <= DELAUNAY_LIMIT and self._is_plain:
             self._dogs = AlphaDOGSSearch(AlphaDOGS(), dimension, [])
@@ -65,7 +68,7 @@ class AcceleratedSearch:
 
     def _build(self) -> None:
         evidence, state, grows = self._evidence, self._state, self._can_grow()
-        seen = evidence
+        seen = evidence if state.trusts_levels else levels.true_only(evidence)
         if population := state.population:  # Its many short looks would only slow the posterior.
             rows = np.arange(len(evidence.points))
             is_best = np.isin(rows, evidence.ranking()[:1])
@@ -99,6 +102,8 @@ class AcceleratedSearch:
             if grid.find(evidence.points, point) is None:
                 samples = evidence.first_look(sizes.look(evidence), self.first_count)
                 return Request("identify", point, samples=samples)
+        if self._region.levels > 1:
+            return None if self._state.whole.fits else levels.survey(evidence, self._survey_size())
         # A failed point counts for a third. Once the posterior is in use, it stays so.
         is_over = (
             self._state.whole.fits or len(failed) - failed.sum() * 2 / 3 >= self._survey_size()
@@ -109,19 +114,23 @@ class AcceleratedSearch:
         """A stream that is merely short is left to the model, unless it is better beyond doubt."""
         evidence, best = self._evidence, self.candidate()
         if best is not None and evidence.settled[best]:
-            urgent = evidence.drifting | (evidence.value + evidence.doubt < evidence.value[best])
+            is_better = evidence.value + evidence.doubt < evidence.value[best]
+            urgent = evidence.drifting | (is_better & evidence.is_allowed)
             evidence = replace(evidence, available=evidence.available & urgent)
         return vetting.settle(evidence, best)
 
     def _close(self) -> Request | None:
         """The answer needs a stream of its own, for an error bar that owes nothing to the model."""
         evidence, state = self._evidence, self._state
-        if self.candidate() is None or evidence.budget is None or not sizes.is_closing(evidence):
+        if not self._has_values() or evidence.budget is None or not sizes.is_closing(evidence):
             return None
         if state.closed_for != evidence.goal.budget_key:
             state.closed_for = evidence.goal.budget_key
             self._active.refit(afresh=True)
-            return self._active.visit(sizes.closing(evidence))
+            shows_limits = evidence.parts.limits and self._region.levels > 1
+            return self._active.visit(
+                int(0.7 * evidence.room) if shows_limits else sizes.closing(evidence)
+            )
         if evidence.parts.limits:  # Each pull moves the place where they are just met.
             return self._active.visit(max(sizes.look(evidence), int(0.4 * evidence.room)))
         return self._active.more(sizes.pull(evidence))
@@ -180,14 +189,21 @@ class AcceleratedSearch:
 
     def _refine(self) -> Request | None:
         evidence, state, active = self._evidence, self._state, self._active
-        if self.candidate() is None:
+        if not self._has_values():
             return self._look_anywhere()
-        active.refit_if_due()
-        # A run may be stopped at any time.
-        if (
-            pulled := int(evidence.pulled.sum())
-        ) > _REVISIT * state.visited_at and not active.is_on_target():
-            state.visited_at = pulled
+        has_fitted = active.refit_if_due() and self._region.levels > 1
+        if has_fitted and state.trusts_levels and levels.are_useless(active.posterior):
+            # They would only lend the model their own roughness.
+            state.trusts_levels, state.whole.hypers = False, []
+            self._build()
+            return self._refine()
+        # A run may be stopped at any time. But the true level can cost more than all so far.
+        effort = int(evidence.effort.sum())
+        is_due = effort > _REVISIT * state.visited_at and not active.is_on_target()
+        if is_due and (
+            self._region.levels == 1 or effort > 8 * (evidence.transient + evidence.cycles)
+        ):
+            state.visited_at = effort
             if (state.local or state.whole).minimizer and (
                 request := active.visit(sizes.pull(evidence))
             ):
@@ -209,6 +225,10 @@ class AcceleratedSearch:
             if not hopeless and grid.find(evidence.points, point) is None:
                 return Request("identify", point, samples=sizes.glance(evidence))
         return None
+
+    def _has_values(self) -> bool:
+        has_coarse = self._region.levels > 1 and bool(self._evidence.measured.any())
+        return has_coarse or self.candidate() is not None
 
     def _can_grow(self) -> bool:
         population = self._state.population
@@ -276,9 +296,11 @@ class AcceleratedSearch:
         """The first of the Sobol points that a claim needs, and that has no stream yet."""
         evidence = self._evidence
         points = self._region.spread(evidence.seed, sizes.cover(evidence))
+        seen = self._region.at_depth(evidence.points, 0)
         for point in points[self._state.drawn :]:
-            if grid.find(evidence.points, point) is None:
-                return Request("identify", point, samples=sizes.glance(evidence))
+            if grid.find(seen, point) is None:
+                look = Request("identify", point, samples=sizes.glance(evidence))
+                return levels.at_the_best_level(self._whole.posterior, look)
         return None
 
     def lowest_at_streams(self) -> Floats:
@@ -288,7 +310,7 @@ class AcceleratedSearch:
         if self._state.local and best is not None:
             distances = np.linalg.norm(evidence.points - evidence.points[best], axis=1)
             covered[np.argsort(distances)[: 2 + 3 * evidence.dimension]] = False
-        return np.where(covered, np.inf, evidence.lowest)
+        return np.where(covered | ~evidence.is_allowed, np.inf, evidence.lowest)
 
     def state(self) -> dict[str, Any]:
         return {**(self._dogs.state() if self._dogs else {}), "model": self._state.to_json()}

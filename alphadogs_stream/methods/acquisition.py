@@ -63,15 +63,24 @@ class Acquisition:
         old = np.where(
             evidence.available[rows], self._value_of_more(lengths) / (lengths * prices), 0
         )
-        prices = evidence.costs.per_sample(self.places)
-        lengths = sizes.priced(evidence, np.array(looks, dtype=int)[:, None], prices)
-        costs = _THRIFT * (lengths * prices + sizes.opening(evidence, self.places, prices))
-        new = self.value_of_looks(lengths) / costs
-        new *= self._posterior.safety(self.places) ** 4
-        new[:, cdist(self.places, evidence.points, "chebyshev").min(axis=1) < 1e-6] = 0.0
-        if new.max(initial=0.0) > old.max():
-            look, place = np.unravel_index(new.argmax(), new.shape)
-            return Request("identify", self.places[place], samples=looks[look])
+        best, request = old.max(), None
+        for depth in range(evidence.region.levels if evidence.trusts_levels else 1):
+            places = evidence.region.at_depth(self.places, depth)
+            is_open = (
+                self._posterior.is_clear(places) if depth else np.ones(len(places), dtype=bool)
+            )
+            prices = np.ones(len(places))
+            prices[is_open] = evidence.costs.per_sample(places[is_open])
+            lengths = sizes.priced(evidence, np.array(looks, dtype=int)[:, None], prices)
+            costs = _THRIFT * (lengths * prices + sizes.opening(evidence, places, prices))
+            new = self.value_of_looks(lengths, depth) / costs * self._posterior.safety(places) ** 4
+            is_taken = cdist(places, evidence.points, "chebyshev").min(axis=1) < 1e-6
+            new[:, is_taken | ~is_open] = 0.0
+            if new.max(initial=0.0) > best:
+                look, place = np.unravel_index(new.argmax(), new.shape)
+                best, request = new.max(), Request("identify", places[place], samples=looks[look])
+        if request:
+            return request
         return supplement(evidence, int(rows[old.argmax()]), more) if old.max() > 0 else None
 
     @cached_property
@@ -94,14 +103,15 @@ class Acquisition:
             value += self._weights @ influence**2 * drop / rest
         return value
 
-    def value_of_looks(self, lengths: Ints) -> Floats:
-        """Lengths × places: the value of a new stream."""
-        value = np.zeros((len(lengths), len(self.places)))
-        noise = self._posterior.noise_at(self.places)
+    def value_of_looks(self, lengths: Ints, depth: int = 0) -> Floats:
+        """Lengths × places: the value of a new stream, so many levels below the true one."""
+        places = self._posterior.evidence.region.at_depth(self.places, depth)
+        value, noise = np.zeros((len(lengths), len(places))), self._posterior.noise_at(places)
         badness = self._scaled.badness(self._central - 2 * self._spread)
         for k, process in enumerate(self._processes):
-            shared = self._draws.contrasts[k] @ process.covariance(self._rivals[k], self._at[k])
-            unknown = self._at[k].variance + process.hyper.nuggets(badness).sum(axis=1) + 1e-10
+            at = process.at(places) if depth else self._at[k]
+            shared = self._draws.contrasts[k] @ process.covariance(self._rivals[k], at)
+            unknown = at.variance + process.hyper.nuggets(badness).sum(axis=1) + 1e-10
             value += self._weights @ shared**2 / (unknown + noise[:, k] / lengths)
         return value
 
@@ -175,6 +185,8 @@ def scatter(posterior: Posterior, reference: Floats, rng: np.random.Generator) -
     if not evidence.region.is_whole_box:  # A small part of it would seldom be hit by chance.
         known = evidence.region.spread(evidence.seed, 16 * _SCATTER)
         known = known[rng.permutation(len(known))[:_SCATTER]] if not posterior.frame else known[:0]
-        places = np.unique(np.vstack([places, known, evidence.points[good]]), axis=0)
+        places = np.unique(
+            np.vstack([places, known, posterior.confine(evidence.points[good])]), axis=0
+        )
         places = places[(places != reference).any(axis=1)]
     return np.vstack([reference, places[posterior.is_clear(places)]])

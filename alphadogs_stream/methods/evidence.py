@@ -35,7 +35,7 @@ class Evidence:
     drifting: Mask
     settled: Mask  # has a value and an error bar that can be reported
     available: Mask  # can be pulled from now
-    is_allowed: Mask  # Another call, or the user, may have run a stream where none may now be.
+    is_allowed: Mask  # to be the answer: on the true level, and where `allowed` is true now
     unit: int  # the shortest average that says something new
     cycles: int  # the shortest that can take out the cycles of a periodic stream; or 0
     transient: int  # what a new stream among the others is expected to discard
@@ -53,6 +53,7 @@ class Evidence:
     parts: Parts
     limit_values: Floats  # points × constraints, each from the point's own stream
     limit_sigmas: Floats
+    trusts_levels: bool = True  # If not, new streams are on the true level only.
 
     @property
     def measured(self) -> Mask:
@@ -60,7 +61,8 @@ class Evidence:
 
     @property
     def dimension(self) -> int:
-        return int(self.points.shape[1])
+        """A level of fidelity is one more coordinate."""
+        return int(self.points.shape[1]) - (self.region.levels > 1)
 
     @property
     def lowest(self) -> Floats:

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.methods import sizes
 from alphadogs_stream.methods.evidence import Evidence, Request
+from alphadogs_stream.methods.levels import at_the_best_level
 from alphadogs_stream.methods.posterior import Posterior, around
 from alphadogs_stream.space import grid
 
@@ -27,7 +28,7 @@ _NARROWER, _CLAIM_ODDS, _IN_A_BASIN = 1.5, 5.0, 3.0
 def explore(posterior: Posterior, minimizer: Floats) -> Request | None:
     """A short look at the place beyond a ridge that is most likely to beat the minimizer."""
     evidence, sceptic = posterior.evidence, posterior.sceptical()
-    points = np.vstack([minimizer, evidence.points[posterior.rows]])
+    points = np.vstack([minimizer, evidence.region.at_depth(evidence.points[posterior.rows], 0)])
     values = sceptic.central(points)
     beyond = np.flatnonzero(_is_beyond_a_ridge(sceptic, points, values, minimizer))
     if not len(beyond):
@@ -46,10 +47,10 @@ def doubt(posterior: Posterior, answer: Floats, tol: float) -> Request | None:
     A run claims to have converged only once there is none.
     """
     evidence, sceptic = posterior.evidence, posterior.sceptical(narrower=_NARROWER)
-    points = np.vstack([answer, evidence.points[posterior.rows]])
+    points = np.vstack([answer, evidence.region.at_depth(evidence.points[posterior.rows], 0)])
     values = sceptic.central(points)
     rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised, 1])
-    anywhere = rng.random((2 * _PLACES, evidence.dimension))
+    anywhere = rng.random((2 * _PLACES, len(answer)))
     places = sceptic.confine(np.vstack([_near_the_lowest(points, values, rng), anywhere]))
     central, odds, variances = _odds(sceptic, places, values.min() - tol)
     # The variance is that of the whole box, much of it flat. Beside a second basin it is larger.
@@ -123,7 +124,7 @@ def _look(sceptic: Posterior, places: Floats, odds: Floats, variances: Floats) -
     # Long enough for an error of half of what is unknown there.
     enough = 4 * float((sceptic.noise_at(places[best, None])[0] / variances[best]).min())
     samples = min(max(math.ceil(enough), sizes.shortest(evidence)), sizes.look(evidence))
-    return Request("identify", places[best], samples=samples)
+    return at_the_best_level(sceptic, Request("identify", places[best], samples=samples))
 
 
 def _is_beyond_a_ridge(model: Posterior, places: Floats, values: Floats, minimizer: Floats) -> Mask:

@@ -1,6 +1,7 @@
 """What the evidence says about the whole box: one Gaussian process for each statistic."""
 
 import copy
+import math
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.averaging.propagation import normal_design
+from alphadogs_stream.methods import sizes
 from alphadogs_stream.methods.evidence import Evidence
 from alphadogs_stream.methods.frame import Frame
 from alphadogs_stream.methods.scaling import Scaled
@@ -40,8 +42,8 @@ class Posterior:
         self.rows = np.flatnonzero(evidence.measured)
         count = evidence.parts.values.shape[1]
         self.is_fitted = len(logs) == count
-        self._typical = Hyper.typical(evidence.points.shape[1])
-        self._hypers = [Hyper(np.array(each)) for each in logs]
+        self._typical = Hyper.typical(evidence.dimension, levels := evidence.region.levels)
+        self._hypers = [Hyper(np.array(each), levels) for each in logs]
         if not self.is_fitted:
             self._hypers = [self._typical] * count
 
@@ -56,6 +58,8 @@ class Posterior:
     def fit(self, *, afresh: bool) -> list[list[float]]:
         """Better hyperparameters, sought from the present ones and `afresh` from typical ones."""
         more = [self._typical] if afresh else []
+        if self.evidence.region.levels > 1 and (afresh or not self.is_fitted):
+            more.append(self._typical.unrelated())
         pairs = zip(self.scaled.data, self._hypers, strict=True)
         return [fit(data, [hyper, *more]).logs.round(3).tolist() for data, hyper in pairs]
 
@@ -101,6 +105,9 @@ class Posterior:
         if not parts.limits:
             return value, np.zeros(len(places))
         limits, sigmas = self.scaled.constraints(means, spreads + 1e-7)
+        if self.evidence.region.levels > 1:  # The answer's own stream will have to show them met.
+            noise = self.scaled.constraints(means, np.sqrt(self.noise_at(places)))[1]
+            sigmas = np.hypot(sigmas, 1.5 * noise / math.sqrt(sizes.own_length(self.evidence)))
         scores = (-limits / sigmas).clip(-1e6, 30)
         logs = log_ndtr(scores)
         shares = logs / logs.sum(axis=1, keepdims=True)
@@ -155,8 +162,10 @@ class Posterior:
         evidence = self.evidence
         if not evidence.failed.any():
             return np.ones(len(places))
-        distances = cdist(places, evidence.points)
-        sound, failed = distances[:, self.rows].min(1), distances[:, evidence.failed].min(1)
+        distances, depths = cdist(places, evidence.points), evidence.region.depths
+        # What fails on a coarse level may well run on a finer one.
+        counts = evidence.failed & (depths(evidence.points) <= depths(places)[:, None])
+        sound, failed = distances[:, self.rows].min(1), np.where(counts, distances, 1e9).min(1)
         safety: Floats = failed / (sound + failed)
         return safety
 

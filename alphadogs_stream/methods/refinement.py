@@ -21,8 +21,6 @@ from alphadogs_stream.space import grid
 _REFIT = 1.2
 # Places that differ by this share of the regret that is left are as good as each other.
 _TIE, _TIE_AT_A_LIMIT = 0.3, 0.1
-# The posterior is too sure of a constraint by this factor.
-_LIMIT_DOUBT = 1.1
 # The posterior holds its hyperparameters fixed, and its bound on the regret is too low by this.
 _OVERCONFIDENCE = 2.0
 
@@ -47,12 +45,13 @@ class Refinement:
         for name in ("incumbent", "limits"):
             vars(self).pop(name, None)
 
-    def refit_if_due(self) -> None:
+    def refit_if_due(self) -> bool:
         fitted, best = self._fitted, self._all.points[self._all.ranking()[0]]
         has_left = self._frame is not None and not self._frame.holds(best)
-        is_due = self._all.pulled.sum() > _REFIT * fitted.fitted_at
-        if is_due or has_left or not self.posterior.is_fitted:
+        is_due = self._all.effort.sum() > _REFIT * fitted.fitted_at
+        if is_due := is_due or has_left or not self.posterior.is_fitted:
             self.refit(afresh=fitted.fits % 3 == 2)
+        return bool(is_due)
 
     def refit(self, *, afresh: bool) -> None:
         fitted, incumbent = self._fitted, self.incumbent
@@ -60,7 +59,7 @@ class Refinement:
             fitted.frame = Frame.around_the_best(self._all).rows.tolist()
             self._look()
         fitted.hypers = self.posterior.fit(afresh=afresh or self._frame is not None)
-        fitted.fitted_at, fitted.fits = int(self._all.pulled.sum()), fitted.fits + 1
+        fitted.fitted_at, fitted.fits = int(self._all.effort.sum()), fitted.fits + 1
         self._look()
         if not (self._frame or self._all.parts.limits):
             self.incumbent = incumbent
@@ -111,9 +110,8 @@ class Refinement:
         """Values and errors × points × constraints: the model's, unless a stream contradicts it."""
         evidence, posterior = self._evidence, self.posterior
         own = np.array([evidence.limit_values, evidence.limit_sigmas])
-        if posterior.is_fitted and self._fitted.fits >= 2:
+        if posterior.is_fitted and self._fitted.fits >= 2 and evidence.region.levels == 1:
             rows, model = posterior.rows, np.array(posterior.limits_at_points())
-            model[1] *= _LIMIT_DOUBT
             agrees = np.abs(model[0] - own[0, rows]) <= 3 * own[1, rows]
             own[:, rows] = np.where(agrees & (own[1, rows] > 0), model, own[:, rows])
         return own
@@ -138,7 +136,9 @@ class Refinement:
         self._remember(place)
         # A posterior that is sure of its minimizer has no regret, and the error bar decides.
         tie = _TIE_AT_A_LIMIT if self._all.parts.limits else _TIE
-        if self._lead(place) > tie * (self._fitted.regret or self._all.sigma[self.incumbent]):
+        if self.incumbent is None or self._lead(place) > tie * (
+            self._fitted.regret or self._all.sigma[self.incumbent]
+        ):
             return self._look_at(place, samples)
         return self.more(samples)
 
@@ -207,7 +207,7 @@ class Refinement:
 
     def _look_at(self, place: Floats, samples: int) -> Request | None:
         region = self._all.region
-        point = region.snap(self._frame.decode(place) if self._frame else place)
+        point = region.snap(self._frame.decode(place)) if self._frame else place
         if (index := grid.find(self._all.points, point)) is not None:
             return self._more_of(index, samples)
         request = Request("identify", point, samples=samples)
@@ -225,8 +225,12 @@ class Refinement:
     def _minimizer(self, evaluations: int) -> Floats:
         """Where the posterior expects the lowest value, with a stream or without."""
         posterior = self.posterior
-        rows = posterior.rows[self._all.is_allowed[posterior.rows]]
-        places = self._evidence.points[rows]
+        region, places = self._all.region, self._evidence.points[posterior.rows]
+        if region.levels > 1:
+            places = region.at_depth(places, 0)
+            places = np.vstack([region.centre, places[posterior.is_clear(places)]])
+        else:
+            places = places[self._all.is_allowed[posterior.rows]]
         if self._fitted.minimizer:
             last = np.array([self._fitted.minimizer])
             last = posterior.confine(self._frame.encode(last) if self._frame else last)

@@ -17,12 +17,17 @@ class Scaled:
         """The scales come from the first `spread_out` points: later ones crowd the optimum."""
         self._parts = parts = measured.parts
         value, sigma = measured.value, np.nan_to_num(measured.sigma, posinf=0.0)
-        best, first = (value + 2 * np.hypot(sigma, measured.doubt)).argmin(), slice(spread_out)
+        first, highs = slice(spread_out), value + 2 * np.hypot(sigma, measured.doubt)
+        # Each level has a best point of its own, as their values differ by an offset.
+        depths, bests = measured.region.depths(measured.points), np.zeros(len(value), dtype=int)
+        for depth in np.unique(depths):
+            bests[depths == depth] = np.where(depths == depth, highs, np.inf).argmin()
+        best = bests[depths.argmin()]
         self._defined = parts.values[
             np.where(measured.eligible, value + 2 * sigma, np.inf).argmin()
         ]
         self._best = float(value[best])
-        gaps = np.maximum(value - self._best, 0.0)
+        gaps = np.maximum(value - value[bests], 0.0)
         # What a typical place in the box is worse than the best by.
         self.gap = float(np.median(gaps[first]) + np.median(sigma[first]) or gaps.max() or 1.0)
 
@@ -30,7 +35,8 @@ class Scaled:
         shrink = np.tile((1 + np.log(far)) / far, parts.values.shape[1])
         self.limits = slice(parts.values.shape[1] - parts.limits, None)
         shrink[:, self.limits] = 1.0  # A constraint must keep its sign.
-        values, noise = (parts.values - parts.values[best]) * shrink, parts.noise * shrink
+        values, noise = (parts.values - parts.values[bests]) * shrink, parts.noise * shrink
+        values += parts.values[bests] - parts.values[best]
         # Unsettled streams are all off the same way, so their number must not average that out.
         doubt = parts.doubt * np.sqrt(np.count_nonzero(measured.doubt))
         errors = np.hypot(noise / np.sqrt(measured.kept[:, None]), doubt * shrink)
@@ -45,7 +51,7 @@ class Scaled:
             (each / self._scale).clip(-_HUGE, _HUGE) for each in (values, errors, noise)
         )
         self.noise = noise**2  # Points × statistics: the variance of one sample.
-        badness = self.badness(value - 2 * sigma)
+        badness = self.badness(value - 2 * sigma - (value[bests] - self._best))
         columns = zip(values.T, errors.T**2, strict=True)
         self.data = [Data(measured.points, *pair, badness) for pair in columns]
 

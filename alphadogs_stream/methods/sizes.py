@@ -19,11 +19,16 @@ _PROCESS = 1 / 8
 
 
 def pull(evidence: Evidence) -> int:
+    return max(2 * evidence.unit, shortest(evidence), round(_share(evidence)))
+
+
+def _share(evidence: Evidence) -> float:
+    """What a pull should take of the budget."""
     wanted = _GROWTH * evidence.spent
     if evidence.budget is not None:  # It may be far more than another stop rule lets us spend.
         least = 0 if evidence.goal.is_aimed else 16 * evidence.unit
         wanted = min(evidence.budget / _PULLS, max(least, 2 * wanted))
-    return max(2 * evidence.unit, shortest(evidence), round(wanted / _haste(evidence)))
+    return wanted / _haste(evidence)
 
 
 def shortest(evidence: Evidence) -> int:
@@ -33,8 +38,10 @@ def shortest(evidence: Evidence) -> int:
 def priced(evidence: Evidence, samples: int | Ints, prices: Floats) -> Ints:
     """As many samples as cost the same at these prices, or as few as say anything."""
     least = np.minimum(shortest(evidence), samples)
-    lengths: Ints = np.maximum(np.rint(samples / prices), least).astype(np.int64)
-    return lengths
+    # What only a correlation or a period asks for is no longer where samples are cheap.
+    growth = np.maximum(min(_share(evidence) / pull(evidence), 1.0) / prices, 1.0)
+    lengths = np.rint(samples * np.where(prices < 1, growth, 1 / prices))
+    return np.asarray(np.maximum(lengths, least), dtype=np.int64)
 
 
 def at_its_price(evidence: Evidence, request: Request, *, may_grow: bool = True) -> Request:
@@ -52,7 +59,7 @@ def look(evidence: Evidence) -> int:
 def glance(evidence: Evidence) -> int:
     """A look at a random place. It need only tell good places from typical ones."""
     known = evidence.measured & np.isfinite(evidence.sigma)
-    if known.sum() < evidence.points.shape[1] + 2:
+    if known.sum() < evidence.dimension + 2:
         return look(evidence)
     gap = float(np.median(evidence.value[known]) - evidence.value[known].min())
     noise = evidence.typical_noise(np.flatnonzero(known))
@@ -101,7 +108,10 @@ def survey(evidence: Evidence) -> int:
     if evidence.budget is None:
         return count
     each = look(evidence) + evidence.transient + evidence.costs.setup
-    if evidence.costs.prices and len(evidence.points) > 1:
+    if (region := evidence.region).levels > 1:
+        coarsest = region.at_depth(region.centre[None], region.levels - 1)
+        each *= min(float(evidence.costs.per_sample(coarsest)[0]) * region.levels, 1.0)
+    elif evidence.costs.prices and len(evidence.points) > 1:
         each = max(each, evidence.effort[1:count].mean() if count > 1 else 0.0)
     return min(count, int(_SURVEY * evidence.budget / each))
 
@@ -124,6 +134,11 @@ def closing(evidence: Evidence) -> int:
     return max(evidence.unit, int(0.4 * _reserve(evidence)))
 
 
+def own_length(evidence: Evidence) -> float:
+    """About the samples that the answer's stream will have."""
+    return max(_reserve(evidence), _CLOSING * evidence.spent, shortest(evidence))
+
+
 def is_closing(evidence: Evidence) -> bool:
     """Whether the answer's stream has to start now, to end with those of the other workers."""
     budget = evidence.budget or math.inf
@@ -133,7 +148,8 @@ def is_closing(evidence: Evidence) -> bool:
 
 
 def _reserve(evidence: Evidence) -> float:
-    return _CLOSING * (evidence.budget or 0) / _haste(evidence)
+    shows_limits = evidence.parts.limits > 0 and evidence.region.levels > 1
+    return (1 + 1.5 * shows_limits) * _CLOSING * (evidence.budget or 0) / _haste(evidence)
 
 
 def _haste(evidence: Evidence) -> float:

@@ -44,6 +44,7 @@ class State:
     dogs_spent: int = 0
     explored: int = 0
     explore_in: int = 0  # steps
+    trusts_levels: bool = True
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

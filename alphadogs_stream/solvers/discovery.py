@@ -37,7 +37,7 @@ class Found(NamedTuple):
 
 
 async def discover(launcher: Launcher, x: Floats) -> list[Found]:
-    plan, case = launcher.plan, launcher(x, np.random.default_rng(0)).case
+    plan, case = launcher.plan, launcher(x, np.random.default_rng(0), launcher.box.params(x)).case
     recipe = plan.recipe
     await case.create()
     before = {path: path.stat().st_mtime_ns for path in case.folder.rglob("*") if path.is_file()}

@@ -42,7 +42,7 @@ class Launcher:
         checkpoint: Path | None,
         stall_seconds: float | None,
     ) -> None:
-        given, self._box = solver._recipe, box
+        given, self.box = solver._recipe, box
         root = given.workdir or (checkpoint and checkpoint / "points")
         if root is None:
             root = given.base / f"alphadogs-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
@@ -72,8 +72,7 @@ class Launcher:
         moved.plan = dataclasses.replace(self.plan, root=root)
         return moved
 
-    def __call__(self, x: Floats, rng: np.random.Generator) -> SolverStream:
-        params = self._box.params(x)
+    def __call__(self, x: Floats, rng: np.random.Generator, params: dict[str, Any]) -> SolverStream:
         values = _Read({"seed": int(rng.integers(1, _LARGEST_SEED)), **params})
         _derive(self.plan.recipe, values)
         label = "_".join(f"{name}_{format_setting(value)}" for name, value in params.items())
@@ -156,7 +155,7 @@ def _check_all_are_used(used: set[str], sources: dict[str, set[str]], box: Box) 
     for name in reversed(sources):
         if name in used:
             used = used | sources[name]
-    for name in box.free_names:
+    for name in (name for name, axis in box.axes.items() if axis.width):
         if name not in used:
             raise ValueError(
                 f"the parameter {name!r} would change nothing: put {{{{{name}}}}}, or a value that "

@@ -41,7 +41,7 @@ class Rehearsal:
 
 
 async def rehearse(launcher: Launcher, x: Floats) -> Rehearsal:
-    stream = launcher(x, np.random.default_rng(0))
+    stream = launcher(x, np.random.default_rng(0), launcher.box.params(x))
     watch, outcome = _Growth(stream), None
     async with contextlib.aclosing(stream), anyio.create_task_group() as tasks:
         tasks.start_soon(watch.run, tasks.cancel_scope)
@@ -58,7 +58,9 @@ async def rehearse(launcher: Launcher, x: Floats) -> Rehearsal:
         outcome.findings.append(f"A segment gets no further than the one before. {HOW_TO_RESTART}.")
     elif not outcome.has_ended and not launcher.plan.recipe.segments:
         outcome.findings += await _try_restart(
-            stream, launcher(x, np.random.default_rng(0)), outcome.first_seconds
+            stream,
+            launcher(x, np.random.default_rng(0), launcher.box.params(x)),
+            outcome.first_seconds,
         )
     return outcome
 

@@ -5,14 +5,24 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
+from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.space.parameters import Choice, Integer, Log
+
+# Neighbouring levels of fidelity are this far apart in the unit box, with the true one at 1. So a
+# stream borrows its noise, or its start, from another level at its place before a distant stream.
+LEVEL_GAP = 1 / 16
+MOST_LEVELS = 8
+
+
+def depths(places: Floats) -> Ints:
+    """How many levels below the true one each place is."""
+    return np.asarray(np.rint((1 - places[..., -1]) / LEVEL_GAP), dtype=np.int64)
 
 
 class Axis:
@@ -131,7 +141,49 @@ class ChoiceAxis(IntegerAxis):
         return {"choices": self.labels}
 
     def holds(self, other: Axis) -> bool:
-        return isinstance(other, ChoiceAxis) and self.labels[: len(other.labels)] == other.labels
+        return type(other) is ChoiceAxis and self.labels[: len(other.labels)] == other.labels
+
+
+class LevelAxis(ChoiceAxis):
+    """The levels of fidelity, from the cheapest to the true one."""
+
+    def __init__(self, values: Sequence[Any]) -> None:
+        super().__init__(values)
+        self.width = min(self.width, 1)
+
+    @property
+    def count(self) -> float:
+        return 1  # It adds no places to choose from.
+
+    def encode(self, x: Floats) -> Floats:
+        return (1 - LEVEL_GAP * (self.high - x))[..., None]
+
+    def decode(self, unit: Floats) -> Floats:
+        return np.asarray((self.high - depths(unit)).clip(0, self.high))
+
+    def stored(self) -> Any:
+        return {"levels": self.labels}
+
+    def holds(self, other: Axis) -> bool:
+        return isinstance(other, LevelAxis) and all(each in self.labels for each in other.labels)
+
+
+def level_axis(fidelity: Any) -> tuple[str, LevelAxis]:
+    example = "as in {'cells': [24, 48, 96]}"
+    if not isinstance(fidelity, Mapping) or len(fidelity) != 1:
+        kind = ValueError if isinstance(fidelity, Mapping) else TypeError
+        raise kind(f"fidelity must map one setting to its levels, {example}, not {fidelity!r:.80}")
+    [(name, levels)] = fidelity.items()
+    if not (isinstance(name, str) and isinstance(levels, list | tuple | range | np.ndarray)):
+        raise TypeError(
+            f"fidelity needs a name and a list of levels, {example}, not {fidelity!r:.80}"
+        )
+    if not 0 < len(levels) <= MOST_LEVELS:
+        raise ValueError(f"fidelity has {len(levels)} levels of {name!r}: give 1 to {MOST_LEVELS}")
+    try:
+        return name, LevelAxis(Choice(*levels).values)
+    except ValueError as error:
+        raise ValueError(f"fidelity {name!r} {error}") from None
 
 
 def _label(index: int, value: Any) -> Any:

@@ -8,20 +8,26 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from alphadogs_stream.arrays import Floats, Mask
-from alphadogs_stream.space.axes import Axis, axis_of, kind_of
-from alphadogs_stream.text import format_setting
+from alphadogs_stream.space.axes import Axis, LevelAxis, axis_of, kind_of, level_axis
+from alphadogs_stream.text import describe
 
 _NEAR_A_BOUND = 0.005
 
 
 class Box:
-    """`to_user` and `to_unit` take one point or rows of them."""
+    """`to_user` and `to_unit` take one point or rows of them.
+
+    A level of fidelity is the last entry of an `x` here, and is left out of those that users see.
+    """
 
     def __init__(self, axes: dict[str, Axis]) -> None:
         self.axes, self.names = axes, tuple(axes)
         self.low = np.array([axis.low for axis in axes.values()])
         self.high = np.array([axis.high for axis in axes.values()])
-        self.free_names = [name for name, axis in axes.items() if axis.width]
+        last = axes[self.names[-1]]
+        self.level_name = self.names[-1] if isinstance(last, LevelAxis) else None
+        self.levels = int(last.high) + 1 if self.level_name else 1
+        self.free_names = [n for n, axis in axes.items() if axis.width and n != self.level_name]
         # Of the unit box. A choice among three or more has a coordinate for each.
         self.dimension = sum(axis.width for axis in axes.values())
         self.is_discrete: Mask = np.array(
@@ -29,7 +35,7 @@ class Box:
         )
 
     @classmethod
-    def parse(cls, bounds: Any) -> "Box":
+    def parse(cls, bounds: Any, fidelity: Any = None) -> "Box":
         """Read pairs or kinds of parameter, in a row or by name, or `scipy.optimize.Bounds`."""
         if isinstance(bounds, Bounds):
             bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
@@ -42,11 +48,33 @@ class Box:
             bounds = {f"x{i}": pair for i, pair in enumerate(bounds)}
         if not bounds:
             raise ValueError("bounds is empty: give (low, high) for at least one parameter")
-        return cls({name: axis_of(name, given) for name, given in bounds.items()})
+        axes = {name: axis_of(name, given) for name, given in bounds.items()}
+        if fidelity is not None:
+            name, levels = level_axis(fidelity)
+            if name in axes:
+                raise ValueError(f"{name!r} is both a parameter and the setting of fidelity")
+            axes[name] = levels
+        return cls(axes)
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "Box":
-        return cls.parse({name: kind_of(each) for name, each in stored.items()})
+        levels = {name: each["levels"] for name, each in stored.items() if "levels" in each}
+        kinds = {name: kind_of(each) for name, each in stored.items() if name not in levels}
+        return cls.parse(kinds, levels or None)
+
+    def public(self, x: Floats) -> Floats:
+        return x[:-1] if self.level_name else x
+
+    def depth(self, x: Floats) -> int:
+        """How many levels below the true one it is."""
+        return self.levels - 1 - int(x[-1]) if self.level_name else 0
+
+    def moved_from(self, other: "Box", x: Floats) -> Floats:
+        """A point of a box that this one holds. Its level may have another index here."""
+        if self.level_name is None:
+            return x
+        label = other.stored()[self.level_name]["levels"][int(x[-1])]
+        return np.append(x[:-1], self.stored()[self.level_name]["levels"].index(label))
 
     def stored(self) -> dict[str, Any]:
         return {name: axis.stored() for name, axis in self.axes.items()}
@@ -78,33 +106,35 @@ class Box:
         }
 
     def describe(self, x: Floats) -> str:
-        return ", ".join(f"{name}={format_setting(each)}" for name, each in self.params(x).items())
+        return describe(self.params(x))
 
     def parse_points(self, x0: Any) -> list[Floats]:
         """Read one point or several, each a sequence or a mapping by name."""
         if isinstance(x0, Mapping) or not _is_a_row(x0):
             return [self.parse_point(x0, "x0")]
         items = list(x0)
-        if items and len(self.names) > 1 and not any(map(_is_a_row, items)):
+        if items and len(self.public(self.low)) > 1 and not any(map(_is_a_row, items)):
             return [self.parse_point(items, "x0")]
         return [self.parse_point(item, "x0") for item in items]
 
     def parse_point(self, point: Any, source: str) -> Floats:
         by_name = isinstance(point, Mapping)
         if by_name:
-            fixed = {n: axis.value(axis.low) for n, axis in self.axes.items() if not axis.width}
+            fixed = {n: a.value(a.high) for n, a in self.axes.items() if n not in self.free_names}
             if set(named := {**fixed, **point}) != set(self.names):
                 raise ValueError(
                     f"{source} names {list(point)}, but bounds names {list(self.names)}"
                 )
             point = [named[name] for name in self.names]
         values = list(point) if _is_a_row(point) else [point]
-        if len(values) != len(self.names):
+        names = list(self.names if by_name or not self.level_name else self.names[:-1])
+        if len(values) != len(names):
             raise ValueError(
-                f"{source} needs {len(self.names)} values for each point, one for each of "
-                f"{list(self.names)}, but has {np.array(values, dtype=object).tolist()}"
+                f"{source} needs {len(names)} values for each point, one for each of "
+                f"{names}, but has {np.array(values, dtype=object).tolist()}"
             )
         x = []
+        values += [self.levels - 1] * (len(self.names) - len(names))
         for (name, axis), value in zip(self.axes.items(), values, strict=True):
             try:
                 x.append(axis.place(value, by_name=by_name))

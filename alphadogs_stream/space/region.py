@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats, Mask
+from alphadogs_stream.arrays import Floats, Ints, Mask
 from alphadogs_stream.space import grid
+from alphadogs_stream.space.axes import LEVEL_GAP, depths
 from alphadogs_stream.space.box import Box
 
 # A region that is not the whole box is known by so many of its places, or by all if they are fewer.
@@ -26,7 +27,9 @@ class Region:
     ) -> None:
         """`known` are places that may be allowed. Raises if no such place is found."""
         self.box, self._allowed = box, allowed
-        self.is_whole_box = allowed is None and not box.is_discrete.any()
+        self.levels = box.levels
+        is_continuous = not any(box.axes[name].is_discrete for name in box.free_names)
+        self.is_whole_box = allowed is None and is_continuous
         self.has_choices = not all(box.axes[name].is_ordered for name in box.free_names)
         self.count = math.prod(axis.count for axis in box.axes.values())  # of its places
         self._pool: Floats | None = None
@@ -48,11 +51,22 @@ class Region:
             self.centre = self._pool[distances.argmin()]
 
     def snap(self, places: Floats) -> Floats:
-        """To whole numbers and choices."""
+        """To whole numbers and choices, and to the true level."""
         box = self.box
         if not box.is_discrete.any():
             return places
-        return np.where(box.is_discrete, box.to_unit(box.to_user(places)), places)
+        return self.at_depth(np.where(box.is_discrete, box.to_unit(box.to_user(places)), places), 0)
+
+    def at_depth(self, places: Floats, depth: int) -> Floats:
+        """The same places, so many levels below the true one."""
+        if self.levels == 1:
+            return places
+        moved = places.copy()
+        moved[..., -1] = 1 - LEVEL_GAP * depth
+        return moved
+
+    def depths(self, places: Floats) -> Ints:
+        return depths(places) if self.levels > 1 else np.zeros(len(places), dtype=np.int64)
 
     def allows(self, places: Floats) -> Mask:
         if self._allowed is None:
@@ -81,7 +95,7 @@ class Region:
         return self._order[1][:count]
 
     def _every_place(self) -> Floats:
-        values = (axis.low + np.arange(axis.count) for axis in self.box.axes.values())
+        values = (axis.high - np.arange(axis.count)[::-1] for axis in self.box.axes.values())
         return self.box.to_unit(np.array(list(itertools.product(*values))))
 
     def _only_allowed(self, places: Floats) -> Floats:
@@ -91,7 +105,7 @@ class Region:
         size, rng = self.box.dimension, np.random.default_rng(0)
         # The range is wider than the box, so that some places land on its faces.
         tried = self.snap((1.02 * grid.sobols(size, 0, _MOST_TRIED - 1) - 0.01).clip(0, 1))
-        found = self._only_allowed(np.array(known).reshape(-1, size))
+        found = self._only_allowed(self.snap(np.array(known).reshape(-1, size)))
         for some in np.array_split(tried, _MOST_TRIED // _POOL):
             found = np.vstack([found, self._only_allowed(some)])
             if len(found) >= _ENOUGH:

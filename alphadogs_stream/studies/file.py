@@ -27,6 +27,7 @@ _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}){{{_DEEPEST}}}", re
 _TABLES = {
     "parameters": (),
     "derived": (),
+    "fidelity": (),
     "solver": tuple(inspect.signature(ExternalSolver).parameters.keys() - {"columns", "derived"}),
     "objective": ("minimize", "maximize", "subject_to"),
     "run": (
@@ -108,6 +109,13 @@ def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
         raise ValueError('[solver] needs a command, such as command = ["pisoFoam"]')
     bounds = {name: _bounds(name, value) for name, value in parameters.items()}
     names = [name for name, kind in bounds.items() if _is_numeric(kind)]
+    fidelity = _table(study, "fidelity") if "fidelity" in study else None
+    for name, levels in (fidelity or {}).items():
+        if not isinstance(levels, list) or not all(
+            isinstance(v, str | int | float) for v in levels
+        ):
+            raise ValueError(f"[fidelity] {name} must be a list of levels, the cheapest first")
+        names += [name] * (not any(isinstance(level, str) for level in levels))
     derived = _derived(_table(study, "derived") if "derived" in study else {}, names)
     # What depends on the seed is no function of the point.
     known = _without_seed(derived)
@@ -127,7 +135,14 @@ def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
     if run.get("cost", "seconds") != "seconds":
         formula = _formula("[run] cost", run["cost"], [*names, *known])
         run["cost"] = lambda params: formula(Named(params, known))
-    return check(streams, bounds, adopt=adopt, **(problem.arguments if problem else {}), **run)
+    return check(
+        streams,
+        bounds,
+        adopt=adopt,
+        fidelity=fidelity,
+        **(problem.arguments if problem else {}),
+        **run,
+    )
 
 
 def _is_numeric(kind: Any) -> bool:

@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.surrogates.kernel import Kernel
+from alphadogs_stream.surrogates.levels import LevelKernel
 
 # Relative to the prior variance. It keeps exact values at close points from breaking the factoring.
 _JITTER = 1e-11
@@ -25,6 +26,18 @@ _PRIOR = np.array(
         (0.28, 0.4, -4.5, 3),  # each length, in one dimension
     ]
 )
+_PRIOR_OF_STRETCH = (1.0, 1.0, -3, 3)  # the lengths of the discrepancies between levels
+# The same for the coarsest level. Its gain is normal, not log-normal: it may be 0 or less.
+_PRIOR_OF_A_LEVEL = np.array(
+    [
+        (np.e, 0.6, -3, 4),  # e to the gain
+        (0.05, 1.2, -12, 8),  # trend of the discrepancy
+        (0.08, 1.5, -16, 8),  # its departure
+    ]
+)
+# A second-order scheme has a quarter of the error on each finer level. What the coarser ones
+# show goes for the finer too: this much spread is common to the variances of their discrepancies.
+_FINER, _SPREAD_OF_LEVELS = 1 / 16, 1.5
 # The lengths tend to be alike: this much spread is common to them.
 _COMMON_SPREAD = 0.8
 
@@ -41,26 +54,39 @@ class Data(NamedTuple):
 class Hyper:
     """Hyperparameters, from their logarithms: three of the nugget, then the kernel's fields."""
 
-    def __init__(self, logs: Floats) -> None:
-        self.logs, numbers = logs, np.exp(logs)
-        self._nugget = numbers[:3]
-        self.kernel = Kernel(numbers[3], numbers[4], numbers[5], numbers[6:])
+    def __init__(self, logs: Floats, levels: int = 1) -> None:
+        self.logs, self.levels, numbers = logs, levels, np.exp(logs)
+        end = len(logs) - (3 * levels - 2) * (levels > 1)
+        self._nugget, self._lengths = numbers[:3], slice(6, end)
+        kernel = Kernel(numbers[3], numbers[4], numbers[5], numbers[self._lengths])
+        self.kernel: Kernel | LevelKernel = kernel
+        if levels > 1:
+            gains, trends, departures = (
+                logs[end + 1 :: 3],
+                numbers[end + 2 :: 3],
+                numbers[end + 3 :: 3],
+            )
+            self.kernel = LevelKernel(kernel, numbers[end], gains, trends, departures)
 
     @classmethod
-    def typical(cls, dimension: int) -> "Hyper":
-        medians = _prior(dimension)[0]
-        medians[6:] *= dimension**0.3
-        return cls(np.log(medians))
+    def typical(cls, dimension: int, levels: int = 1) -> "Hyper":
+        medians = _prior(dimension, levels)[0]
+        medians[6 : 6 + dimension] *= dimension**0.3
+        return cls(np.log(medians), levels)
+
+    def unrelated(self) -> "Hyper":
+        """With coarse levels that say nothing of the true one."""
+        logs = self.logs.copy()
+        logs[self._lengths.stop :] = [-0.5, *[0.0, -1.0, 0.0] * (self.levels - 1)]
+        logs[4] = -2.0
+        return Hyper(logs, self.levels)
 
     def sceptical(self, narrower: float = 1.0) -> "Hyper":
         """With all parameters alike and interacting, and no value put down to nugget."""
         logs = self.logs.copy()
-        logs[:3], logs[5], logs[6:] = (
-            np.minimum(logs[:3], np.log(_PRIOR[:3, 0])),
-            0,
-            logs[6:].mean() - np.log(narrower),
-        )
-        return Hyper(logs)
+        logs[:3], logs[5] = np.minimum(logs[:3], np.log(_PRIOR[:3, 0])), 0
+        logs[self._lengths] = logs[self._lengths].mean() - np.log(narrower)
+        return Hyper(logs, self.levels)
 
     def nuggets(self, badness: Floats) -> Floats:
         """Variances of what the kernel does not explain, which may grow with a point's badness.
@@ -133,27 +159,36 @@ class Prediction(NamedTuple):
 
 def fit(data: Data, starts: list[Hyper]) -> Hyper:
     """The most probable hyperparameters that a descent from any of `starts` finds."""
-    dimension = data.points.shape[1]
-    centre = Hyper.typical(dimension).logs
-    _, widths, low, high = _prior(dimension)
+    dimension, levels = len(starts[0].kernel.lengths), starts[0].levels
+    centre = Hyper.typical(dimension, levels).logs
+    _, widths, low, high = _prior(dimension, levels)
     prior = np.diag(widths**2)
-    prior[6:, 6:] += _COMMON_SPREAD**2
+    prior[6 : 6 + dimension, 6 : 6 + dimension] += _COMMON_SPREAD**2
+    for first in (8 + dimension, 9 + dimension):
+        prior[first::3, first::3] += _SPREAD_OF_LEVELS**2
+    # A statistic that departs far from its trend will differ between the levels likewise.
+    tie = np.eye(len(prior))
+    tie[9 + dimension :: 3, 4] = 0.6
+    prior = tie @ prior @ tie.T
     precision = np.linalg.inv(prior)
 
     def neg_log_posterior(steps: Floats) -> tuple[float, Floats]:
         logs = steps * widths
-        value, slope = Process(Hyper(logs), data).neg_log_likelihood()
+        value, slope = Process(Hyper(logs, levels), data).neg_log_likelihood()
         pull = precision @ (logs - centre)
         return value + pull @ (logs - centre) / 2, (slope + pull) * widths
 
     bounds = list(zip(low / widths, high / widths, strict=True))
-    options: Any = {"maxfun": 20, "ftol": 0.0, "gtol": 0.2}
+    options: Any = {"maxfun": 20 + 10 * (levels > 1), "ftol": 0.0, "gtol": 0.2}
     found = [
         minimize(neg_log_posterior, start.logs / widths, jac=True, bounds=bounds, options=options)
         for start in starts
     ]
-    return Hyper(min(found, key=lambda result: result.fun).x * widths)
+    return Hyper(min(found, key=lambda result: result.fun).x * widths, levels)
 
 
-def _prior(dimension: int) -> Floats:
-    return np.repeat(_PRIOR, [1] * 6 + [dimension], axis=0).T
+def _prior(dimension: int, levels: int) -> Floats:
+    own = np.repeat(_PRIOR, [1] * 6 + [dimension], axis=0)
+    coarse = np.tile(_PRIOR_OF_A_LEVEL, (levels - 1, 1, 1))
+    coarse[:, 1:, 0] *= _FINER ** np.arange(levels - 1)[::-1, None]
+    return np.vstack([own, *[_PRIOR_OF_STRETCH] * (levels > 1), *coarse]).T

@@ -11,7 +11,7 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats, compiled
 
-_CONSTANT = 4.0
+CONSTANT = 4.0
 
 
 class Kernel(NamedTuple):
@@ -23,25 +23,38 @@ class Kernel(NamedTuple):
     lengths: Floats
 
     def __call__(self, a: Floats, b: Floats) -> Floats:
-        local = _product(self._scaled(a), self._scaled(b), self.interaction)
+        local = self.departure_shape(a, b)
         local *= self.departure
-        local += _CONSTANT + self.trend * _quadratic((a - 0.5) @ (b - 0.5).T, a.shape[1])
+        local += CONSTANT + self.trend * _quadratic((a - 0.5) @ (b - 0.5).T, a.shape[1])
         return local
 
     def variance(self, a: Floats) -> Floats:
-        trend = _quadratic(((a - 0.5) ** 2).sum(axis=1), a.shape[1])
-        return _CONSTANT + self.trend * trend + self.departure
+        return CONSTANT + self.trend * self.trend_variance(a) + self.departure
+
+    def trend_variance(self, a: Floats) -> Floats:
+        return _quadratic(((a - 0.5) ** 2).sum(axis=1), a.shape[1])
+
+    def shapes(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
+        """The covariances of a trend and of a departure whose own variances are 1."""
+        return _quadratic((a - 0.5) @ (b - 0.5).T, a.shape[1]), self.departure_shape(a, b)
+
+    def departure_shape(self, a: Floats, b: Floats) -> Floats:
+        return _product(self.scaled(a), self.scaled(b), self.interaction)
 
     def slopes(self, points: Floats, weights: Floats) -> Floats:
         """The derivatives of sum(weights * covariance) by the logarithm of each field."""
-        scaled = self._scaled(points)
-        local = self.departure * weights * _product(scaled, scaled, self.interaction)
-        trend = _quadratic((points - 0.5) @ (points - 0.5).T, points.shape[1])
+        trend, departure = self.shapes(points, points)
+        local = self.departure * weights * departure
         variances = [self.trend * np.vdot(weights, trend), local.sum()]
-        return np.concatenate([variances, _log_slopes(scaled, self.interaction, local)])
+        return np.concatenate([variances, length_slopes(self, points, local)])
 
-    def _scaled(self, points: Floats) -> Floats:
+    def scaled(self, points: Floats) -> Floats:
         return np.ascontiguousarray((points / self.lengths).T)
+
+
+def length_slopes(kernel: Kernel, points: Floats, weighted_departure: Floats) -> Floats:
+    """By the logarithms of the interaction and of each length."""
+    return _log_slopes(kernel.scaled(points), kernel.interaction, weighted_departure)
 
 
 def _quadratic(inner: Floats, dimension: int) -> Floats:
