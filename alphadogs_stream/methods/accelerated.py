@@ -68,7 +68,9 @@ class AcceleratedSearch:
 
     def _build(self) -> None:
         evidence, state, grows = self._evidence, self._state, self._can_grow()
-        seen = evidence if state.trusts_levels else levels.true_only(evidence)
+        if not state.trusts_levels:
+            evidence = self._evidence = levels.true_only(evidence)
+        seen = evidence
         if population := state.population:  # Its many short looks would only slow the posterior.
             rows = np.arange(len(evidence.points))
             is_best = np.isin(rows, evidence.ranking()[:1])
@@ -103,7 +105,9 @@ class AcceleratedSearch:
                 samples = evidence.first_look(sizes.look(evidence), self.first_count)
                 return Request("identify", point, samples=samples)
         if self._region.levels > 1:
-            return None if self._state.whole.fits else levels.survey(evidence, self._survey_size())
+            if self._state.trusts_levels and self._state.whole.fits:
+                return None
+            return levels.survey(evidence, self._survey_size())
         # A failed point counts for a third. Once the posterior is in use, it stays so.
         is_over = (
             self._state.whole.fits or len(failed) - failed.sum() * 2 / 3 >= self._survey_size()
@@ -196,7 +200,7 @@ class AcceleratedSearch:
             # They would only lend the model their own roughness.
             state.trusts_levels, state.whole.hypers = False, []
             self._build()
-            return self._refine()
+            return self.ask()
         # A run may be stopped at any time. But the true level can cost more than all so far.
         effort = int(evidence.effort.sum())
         is_due = effort > _REVISIT * state.visited_at and not active.is_on_target()

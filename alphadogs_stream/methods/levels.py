@@ -23,14 +23,14 @@ def survey(evidence: Evidence, count: int) -> Request | None:
     """
     region, least = evidence.region, evidence.dimension + 2
     places = np.vstack([region.centre, region.spread(evidence.seed, 4 * count)])
-    for depth in reversed(range(region.levels)):
+    for depth in reversed(range(levels := region.levels if evidence.trusts_levels else 1)):
         row = region.at_depth(places, depth)
         look = Request("identify", row[0], samples=sizes.glance(evidence))
         look = sizes.at_its_price(evidence, look, may_grow=False)
         wanted = min(count, 2 + 3 * evidence.dimension) * (not evidence.goal.is_aimed)
         if evidence.budget is not None:
             wanted = min(wanted, int(_SHARE * evidence.budget / max(sizes.cost(evidence, look), 1)))
-        if depth == region.levels - 1:
+        if depth == levels - 1:
             wanted = count
         elif evidence.measured.sum() < least:  # The coarser ones fail.
             wanted = max(wanted, least)
@@ -59,7 +59,7 @@ def at_the_best_level(posterior: Posterior, look: Request | None) -> Request | N
 
 
 def are_useless(posterior: Posterior) -> bool:
-    """Whether enough true streams have shown that no coarse level follows them, in any statistic."""
+    """Whether enough true streams have shown that no coarse level follows them."""
     evidence, kernels = posterior.evidence, [process.kernel for process in posterior.processes]
     if (evidence.measured & evidence.is_allowed).sum() < 4 + 4 * evidence.dimension:
         return False

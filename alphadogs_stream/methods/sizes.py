@@ -108,10 +108,10 @@ def survey(evidence: Evidence) -> int:
     if evidence.budget is None:
         return count
     each = look(evidence) + evidence.transient + evidence.costs.setup
-    if (region := evidence.region).levels > 1:
+    if (region := evidence.region).levels > 1 and evidence.trusts_levels:
         coarsest = region.at_depth(region.centre[None], region.levels - 1)
         each *= min(float(evidence.costs.per_sample(coarsest)[0]) * region.levels, 1.0)
-    elif evidence.costs.prices and len(evidence.points) > 1:
+    elif evidence.costs.prices and region.levels == 1 and len(evidence.points) > 1:
         each = max(each, evidence.effort[1:count].mean() if count > 1 else 0.0)
     return min(count, int(_SURVEY * evidence.budget / each))
 
