@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from alphadogs_stream.averaging.series import average
 from alphadogs_stream.extras import needs_extra
-from alphadogs_stream.report import drawing
+from alphadogs_stream.report import drawing, places
 from alphadogs_stream.report.surface import Surface
 from alphadogs_stream.result import Result
-from alphadogs_stream.space.box import Box
 from alphadogs_stream.validation import nearest
 
 with needs_extra("plot"):
@@ -24,8 +23,8 @@ __all__ = ["convergence", "samples", "series", "trace"]
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """The best value and its band of ±2σ, against the samples spent."""
     earlier, ax = _checked(result)._detail.course, _axes(ax)
-    now = [(result.n_samples, result.fun, result.sigma)] if result.success else []
-    drawing.course(ax, np.array([*earlier, *now]).reshape(-1, 3))
+    now = [(result.n_samples, result.fun, result.sigma)] if math.isfinite(result.fun) else []
+    drawing.course(ax, np.array([*earlier, *now]).reshape(-1, 3), result._detail.sign)
     return ax
 
 
@@ -36,8 +35,8 @@ def samples(
 
     The other parameters are at the answer's values. By default: the first two that are not fixed.
     """
-    box = Box.from_stored(_checked(result)._detail.bounds)
-    free = box.free_names
+    surface = Surface(_checked(result))
+    free = surface.box.free_names
     names = [parameters] if isinstance(parameters, str) else list(parameters or free[:2])
     if not 1 <= len(set(names)) == len(names) <= 2:
         raise ValueError(f"parameters must be one or two of the free ones, {free}, not {names}")
@@ -47,7 +46,7 @@ def samples(
                 f"{name!r} is not among the free parameters {free}{nearest(name, free)}"
             )
     ax = _axes(ax)
-    drawing.places(ax, result, box, names, Surface.of(result, box))
+    places.places(ax, surface, names)
     return ax
 
 

@@ -6,6 +6,7 @@ import html
 import io
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -104,6 +105,10 @@ class Detail(NamedTuple):
     sign: float = 1.0  # -1 if the objective is maximized
     has_interval: bool = False  # It is narrower than the bounds.
     limits: tuple[dict[str, float], ...] = ()  # each point's own value of each constraint
+    places: tuple[Floats, ...] = ()  # each point's x, with its level
+    checks: frozenset[int] = frozenset()  # the points that only check the answer
+    formula: str = ""
+    picture: Mapping[str, Any] = {}  # of the search's model
 
 
 @dataclass(frozen=True, eq=False, repr=False)

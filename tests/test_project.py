@@ -88,6 +88,7 @@ def test_the_wheel_runs_from_elsewhere_with_nowhere_to_write(tmp_path):
         ("lorenz_fit.py", [28.054, 2.687], [0.25, 0.08]),
         ("fit_to_series.py", [27, 2.3], [0.3, 0.1]),
         ("calibrate_sigma.py", [28.054, 2.687], [0.4, 0.15]),
+        ("lorenz_levels.py", [28.054, 2.687], [0.25, 0.08]),
         ("own_generator.py", [0.38, 0.1], [0.15, 0.25]),
         ("own_ode.py", [0.5], [0.01]),
         ("join_running/join.py", [4], [1]),

@@ -137,7 +137,7 @@ def test_check_shows_the_columns_and_leaves_nothing(study, capsys):
         ("[0, 1]", "[1, 0]", "reversed"),
         ('"my run"', '"C:\\Users"', "in place of \\"),
         ("120", '"120"', "max_samples must be a whole number"),
-        ("minimize", "maximize", "minimize the negative"),
+        ("minimize", 'maximize = "1"\nminimize', "needs one line"),
         ("cells", "a." * 20_000 + "a", "nested 16 deep"),
         ("= 40", "= " + "[" * 40 + "]" * 40, "nested 16 deep"),
         ("= 40", "= " + "[" * 9000 + "]" * 9000, "nested 16 deep"),

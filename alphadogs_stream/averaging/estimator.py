@@ -28,6 +28,8 @@ from alphadogs_stream.averaging.transient import MIN_LENGTH, Flag
 
 # Among periodic runs, one whose cycles have not settled is off by about this share of its spread.
 _UNSETTLED_CYCLES = 0.25
+# A finer level may take so many times the samples for the same time.
+_FINER = 4
 
 
 Kind = Flag | Literal["steady", "periodic", "relaxing"]
@@ -121,7 +123,10 @@ class Estimator:
             if coarser and not any(run.count > 4 * coarser.cycles for run in self._longest):
                 self.cycles = self.cycles or coarser.cycles
             if self._auto and (is_warm or any(self._origins.values())):
-                self.relaxation = self._learner.learn(self._origins, self._start, self.transient)
+                slowest = _FINER * max(coarser.relaxation.time, 1.0) if coarser else math.inf
+                self.relaxation = self._learner.learn(
+                    self._origins, self._start, self.transient, slowest
+                )
             self._learn_events(every)
             return [self._cached(each.runs) if each.runs else None for each in points]
 

@@ -61,8 +61,8 @@ def merit(objective: Pool, limits: Sequence[Pool], weights: Floats) -> Pool:
         with np.errstate(all="ignore"):
             # How far it matters here: not at all where it is met with room to spare.
             share = np.nan_to_num(ndtr(2 + limit.value / np.hypot(limit.sigma, limit.doubt)))
+            variance = variance + (weight * share * limit.sigma) ** 2
         value += weight * np.maximum(limit.value, 0.0)
-        variance = variance + (weight * share * limit.sigma) ** 2
         doubt += weight * share * limit.doubt
     short = np.any([each.short for each in (objective, *limits)], axis=0)
     proven = np.all([each.proven for each in (objective, *limits)], axis=0)

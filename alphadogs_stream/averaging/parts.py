@@ -32,6 +32,7 @@ class Parts(NamedTuple):
     function: Callable[[Floats, Floats | None], Floats] | None = None
     reads_params: bool = False
     penalties: Floats = np.empty(0)  # one for each constraint
+    labels: tuple[str, ...] = ()  # of the objective's parts, unless it is its own
 
     @property
     def limits(self) -> int:
@@ -119,7 +120,9 @@ def split(
     # none.
     somewhere = objective.at(box.params(box.to_user(points[rows[0]])))
     function = functools.partial(_evaluate, somewhere, box, first.values, columns)
-    return Parts(values, noise, noise * doubt[:, None], function, used.params)
+    kinds = (("mean", used.means), ("std", used.variances))
+    labels = tuple(f"{kind}({objective.channel(c)})" for kind, channels in kinds for c in channels)
+    return Parts(values, noise, noise * doubt[:, None], function, used.params, labels=labels)
 
 
 def _evaluate(

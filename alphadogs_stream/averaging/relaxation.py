@@ -69,9 +69,13 @@ class Learner:
         self._gains: dict[Run, tuple[tuple[int, ...], Floats]] = {}
 
     def learn(
-        self, origins: Mapping[Run, Origin | None], start: Callable[[Run], Start], cold: int
+        self,
+        origins: Mapping[Run, Origin | None],
+        start: Callable[[Run], Start],
+        cold: int,
+        slowest: float,
     ) -> Relaxation:
-        """`cold` is the transient of a cold start."""
+        """`cold` is the transient of a cold start, and `slowest` bounds the time constant."""
         runs = sorted((run for run in origins if len(run.blocks) > 3), key=lambda run: -run.count)
         if not runs:
             return Relaxation(0.0, cold)
@@ -81,7 +85,7 @@ class Learner:
         if longest.period or longest.drift is not None:  # No noise hides anything.
             time = cold / _LONGEST_IF_QUIET
         else:
-            time, jumps = self._fit(runs, warm, start, cold)
+            time, jumps = self._fit(runs, warm, start, cold, slowest)
         time = coarsely(time)
         most = cold if longest.drift is not None else _ENOUGH * time
         told = sorted(warm, key=lambda run: -warm[run].distance)
@@ -96,7 +100,12 @@ class Learner:
         return Relaxation(time, coarsely(max(by_sight, time * math.log(max(jumps, 1.0)))), most)
 
     def _fit(
-        self, runs: list[Run], warm: dict[Run, Origin], start: Callable[[Run], Start], cold: int
+        self,
+        runs: list[Run],
+        warm: dict[Run, Origin],
+        start: Callable[[Run], Start],
+        cold: int,
+        slowest: float,
     ) -> tuple[float, float]:
         """The time constant, and a jump over a distance of 1 in units of one that is harmless."""
         longest = start(runs[0])
@@ -112,7 +121,9 @@ class Learner:
             if group:
                 time = max(
                     time,
-                    _longest_plausible(gains / noise**2, runs[0].count, is_warm=group[0] in warm),
+                    _longest_plausible(
+                        gains / noise**2, min(runs[0].count, 2 * slowest), is_warm=group[0] in warm
+                    ),
                 )
         if not (warm and time):
             return time, 0.0
@@ -161,7 +172,7 @@ def _gains(run: Run, channels: list[int], origin: Origin | None) -> Floats:
     return gains
 
 
-def _longest_plausible(gains: Floats, length: int, *, is_warm: bool) -> float:
+def _longest_plausible(gains: Floats, length: float, *, is_warm: bool) -> float:
     """Over the channels whose decay is shown; `length` is that of the longest run.
 
     Warm runs that show none may be slow to leave their parents, unless they have been seen to jump.

@@ -133,6 +133,9 @@ class Objective:
         self._params: Mapping[str, Any] = {}
         self.is_plain_mean = function is None
 
+    def channel(self, index: int) -> str | int:
+        return self._names[index] if self._names else index
+
     def at(self, params: Mapping[str, Any]) -> "Objective":
         placed = copy.copy(self)
         placed._params = params

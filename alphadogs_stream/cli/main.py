@@ -1,21 +1,15 @@
 """The commands, their options, and the exit status."""
 
 import argparse
+import importlib
+import io
 import re
 import sys
 import traceback
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 
-from alphadogs_stream.api import load
-from alphadogs_stream.averaging.series import average
-from alphadogs_stream.checkpoint import store
-from alphadogs_stream.cli import output
-from alphadogs_stream.cli.check import check
-from alphadogs_stream.cli.run import run
-from alphadogs_stream.readers.series import read_column
-from alphadogs_stream.text import format_value, printable
+from alphadogs_stream.text import printable
 
 FAILED_RUN, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _MISTAKES = (ValueError, TypeError, FileNotFoundError, IsADirectoryError, ImportError)
@@ -24,9 +18,14 @@ _MISTAKES = (ValueError, TypeError, FileNotFoundError, IsADirectoryError, Import
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     arguments = _parser().parse_args(argv, argparse.Namespace(argv=argv))
-    output.tolerate_any_encoding()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A "±" must not lose the answer in an ASCII log.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        status: int = arguments.command(arguments)
+        # Only now, so that --help and a mistake in the options need not wait for SciPy.
+        module, function = arguments.command.split(".")
+        status: int = getattr(importlib.import_module(f"{__package__}.{module}"), function)(
+            arguments
+        )
     except KeyboardInterrupt:
         return INTERRUPTED
     except (ValueError, TypeError, FileNotFoundError, RuntimeError, OSError, ImportError) as error:
@@ -36,58 +35,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(printable(lines, "\n"), file=sys.stderr)
         return BAD_INPUT if isinstance(error, _MISTAKES) else FAILED_RUN
     return status
-
-
-def _status(arguments: argparse.Namespace) -> int:
-    if arguments.csv and arguments.json:
-        raise ValueError("choose one of --csv and --json")
-    result = load(arguments.directory)
-    if arguments.csv:
-        print(result.to_csv(), end="")
-    else:
-        output.show(result, as_json=arguments.json)
-    return 0
-
-
-def _report(arguments: argparse.Namespace) -> int:
-    from alphadogs_stream.report.page import write_report  # Only an extra installs matplotlib.
-
-    write_report(load(arguments.directory), arguments.directory.resolve().name, arguments.output)
-    print(f"Wrote {arguments.output}")
-    return 0
-
-
-def _average(arguments: argparse.Namespace) -> int:
-    series, reading = read_column(arguments.path, arguments.column)
-    result = average(series, arguments.transient)
-    if arguments.plot:
-        from alphadogs_stream.report.page import write_series
-
-        label = arguments.path.name if arguments.column is None else str(arguments.column)
-        write_series(series, arguments.transient, label, arguments.plot)
-    if arguments.json:
-        for notice in reading.account.notices() if reading else ():
-            notice.log()
-        record = {**vars(result), "n_samples": len(series)}
-        output.print_json(record | output.reading_as_record(reading))
-    else:
-        print(f"mean: {format_value(result.mean, result.sigma)}")
-        print(f"from {len(series)} rows, of which the first {result.n_discarded} were discarded")
-        if result.flag:
-            warning = "" if result.flag == "constant" else ": do not trust the error bar"
-            print(f"The series is {result.flag}{warning}.")
-        if reading:
-            output.say(*output.how_read(reading), *reading.account.sentences())
-    return 0
-
-
-def _recover(arguments: argparse.Namespace) -> int:
-    records, original = store.recover(arguments.directory)
-    if original is None:
-        print(f"The journal is sound, with {records} records. Nothing was changed.")
-    else:
-        print(f"Kept the {records} records before the damage. The original is now {original}.")
-    return 0
 
 
 def _count(text: str) -> int:
@@ -118,20 +65,28 @@ def _warm_start(text: str) -> bool | str:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(version("alphadogs-stream"))
+        parser.exit()
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="alphadogs", description="Minimize long-time averages of a simulation."
     )
-    parser.add_argument("--version", action="version", version=version("alphadogs-stream"))
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, function: object, text: str) -> argparse.ArgumentParser:
+    def command(name: str, function: str, text: str) -> argparse.ArgumentParser:
         # An abbreviation that works today would break when an option is added.
         added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         added.set_defaults(command=function)
         return added
 
-    running = command("run", run, "Run a study, or continue one.")
+    running = command("run", "run.run", "Run a study, or continue one.")
     running.add_argument("study", help="a study.toml, or module:name such as simulators:Lorenz")
     for option, kind, name, text in (
         ("--max-samples", _count, "N", "budget over all streams, transients included"),
@@ -172,10 +127,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     running.add_argument("--traceback", action="store_true", help="show where an error arose")
 
-    checking = command("check", check, "Rehearse a study at one point, and say what to change.")
+    checking = command(
+        "check", "check.check", "Rehearse a study at one point, and say what to change."
+    )
     checking.add_argument("study", type=Path, help="a study.toml")
 
-    averaging = command("average", _average, "Average one column of a solver's output.")
+    averaging = command(
+        "average", "inspecting.average_column", "Average one column of a solver's output."
+    )
     averaging.add_argument("path", type=Path, help="a file, or a folder of OpenFOAM's")
     averaging.add_argument(
         "--column",
@@ -193,13 +152,15 @@ def _parser() -> argparse.ArgumentParser:
 
     averaging.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as PNG, SVG or PDF")
 
-    status = command("status", _status, "Show the result so far in a checkpoint.")
+    status = command("status", "inspecting.status", "Show the result so far in a checkpoint.")
     status.add_argument("directory", type=Path)
     status.add_argument("--csv", action="store_true", help="print the points as CSV")
-    report = command("report", _report, "Write a page about the run in a checkpoint.")
+    report = command("report", "inspecting.report", "Write a page about the run in a checkpoint.")
     report.add_argument("directory", type=Path)
     report.add_argument("-o", "--output", type=Path, default=Path("report.html"), metavar="FILE")
-    recover = command("recover", _recover, "Cut a damaged checkpoint back to its sound part.")
+    recover = command(
+        "recover", "inspecting.recover", "Cut a damaged checkpoint back to its sound part."
+    )
     recover.add_argument("directory", type=Path)
     for printing in (running, averaging, status):
         printing.add_argument("--json", action="store_true", help="print one JSON object")

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import io
 import json
 import math
 import os
@@ -61,12 +60,6 @@ def _plain(value: Any) -> Any:
     if not (value is None or isinstance(value, str | int | float)):  # It is one of a choice's.
         return format_setting(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def tolerate_any_encoding() -> None:
-    """A "±" must not lose the answer of a long run in an ASCII log."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @contextlib.contextmanager

@@ -45,6 +45,7 @@ class ClusterFleet(Fleet):
         super().__init__(tasks, streams, workers, max_live)
         self._memory = None  # The streams take the workers', not ours.
         self._link = Link(client, study, stall_seconds)
+        self._crowded: set[str] = set()  # workers
         self._keys = itertools.count()
         self._losses: Counter[int] = Counter()
 
@@ -64,6 +65,7 @@ class ClusterFleet(Fleet):
             await anyio.sleep(POLL_SECONDS / 25)
 
     async def make_room(self, index: int) -> None:
+        await self.relieve()
         await super().make_room(index)
         if self.is_live(index):
             return
@@ -83,6 +85,8 @@ class ClusterFleet(Fleet):
     async def receive(self) -> Delivery:
         delivery = await super().receive()
         index, owner = delivery.index, self._owners[delivery.index]
+        if delivery.is_crowded and isinstance(owner, _Remote):
+            self._crowded.add(owner.address)
         if not delivery.lost:
             del self._losses[index]
         elif isinstance(owner, _Remote) and owner.died_at_work and not self._link.trouble:
@@ -94,6 +98,15 @@ class ClusterFleet(Fleet):
                 error = RuntimeError(f"{_MOST_LOSSES} workers in a row died while they ran it")
                 return Delivery(index, error=error)
         return delivery
+
+    async def relieve(self) -> None:
+        crowded, self._crowded = self._crowded | self._link.take_crowded(), set()
+        for address in crowded:
+            held = (index for index, each in self._addresses().items() if each == address)
+            idle = [index for index in held if index not in self.busy]
+            idle.sort(key=lambda index: not self._owners[index].has_snapshot)
+            for index in idle[: -(-len(idle) // 3)]:
+                await self.close(index)
 
     def halt(self) -> None:
         self._link.end()

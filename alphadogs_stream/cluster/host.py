@@ -18,11 +18,12 @@ from typing import Any
 import anyio
 import anyio.from_thread
 import cloudpickle
-from distributed import get_worker
+from distributed import WorkerPlugin, get_worker
 
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.streams.fleet import Past
 from alphadogs_stream.streams.items import StreamMistake
+from alphadogs_stream.streams.memory import Memory
 from alphadogs_stream.streams.owner import Delivery, Launch, Order, Owner
 
 # The streams of a controller that was not heard from for so long are closed.
@@ -82,6 +83,7 @@ class _Call:
         self._portal: anyio.from_thread.BlockingPortal | None = None
         self._held: dict[int, _Stream] = {}
         self._streams: Callable[..., Any] | None = None
+        self._memory = Memory()
         self._lease: threading.Timer | None = None
         self.renew()
 
@@ -107,6 +109,7 @@ class _Call:
                 except (anyio.ClosedResourceError, RuntimeError):  # It was closed just now.
                     return lost
                 stream.keep(stream.replies.get())
+                stream.last.is_crowded = not self._memory.has_room(len(self._held))
             return stream.last if stream.answers == ticket.number + 1 else lost
 
     def _open(self, key: int, opening: Opening) -> None:
@@ -167,9 +170,23 @@ async def renew(call: str, study: str, dask_worker: Any) -> None:
     """Extend the lease, and close what a killed controller left of the same study."""
     if not (held := _call(dask_worker, call, study)).ended:
         held.renew()
+    if _Farewell.name not in dask_worker.plugins:
+        await dask_worker.plugin_add(_Farewell(), _Farewell.name)
     for (address, other), left in list(_calls.items()):
         if address == dask_worker.address and other != call and left.study == study:
             await asyncio.to_thread(left.close)
+
+
+class _Farewell(WorkerPlugin):  # type: ignore[misc]
+    """A worker that leaves in good order first lets its solvers write their restart points."""
+
+    name = "alphadogs-farewell"
+
+    async def teardown(self, worker: Any) -> None:
+        for (address, _), held in list(_calls.items()):
+            if address == worker.address:
+                held.ended = True
+                await asyncio.to_thread(held.close)
 
 
 def _portable(error: BaseException | None) -> BaseException | None:

@@ -3,11 +3,14 @@
 import contextlib
 import inspect
 import logging
+import operator
 import os
+import re
 import shutil
 import signal
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from alphadogs_stream.extras import needs_extra
@@ -18,6 +21,8 @@ _QUEUES = {"slurm": ("SLURMCluster", "sbatch"), "pbs": ("PBSCluster", "qsub")}
 _OWN_KEYS = {"scheduler": ("address",), "local": ("processes", "threads")}
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
+# For a worker to start, and for its solvers to write their restart points.
+_FAREWELL_SECONDS = 180
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Wish:
         for key, value in options.items():
             if key not in known:
                 raise ValueError(f"a {kind} cluster has no option {key!r}{nearest(key, known)}")
-            if key in ("processes", "threads", "jobs", "cores"):
+            if key in ("processes", "threads", "jobs", "cores", "ranks"):
                 options[key] = whole_number(f"the cluster's {key}", value)
         if kind == "scheduler" and not isinstance(options.get("address"), str):
             raise ValueError('the address of a scheduler is a text such as "tcp://host:8786"')
@@ -58,6 +63,10 @@ def connected(wish: Wish | None, workers: int | None) -> Iterator[Any]:
         if wish.kind == "scheduler":
             cluster = wish.options["address"]
         elif wish.kind == "local":
+            import dask.config
+
+            # A daemon may have no children, so streams could not use multiprocessing.
+            stack.enter_context(dask.config.set({"distributed.worker.daemon": False}))
             cluster = stack.enter_context(_local(wish.options, workers))
         else:
             if shutil.which(program := _QUEUES[wish.kind][1]) is None:
@@ -90,8 +99,9 @@ def in_queue(wish: Wish) -> Any:
     """The cluster of dask-jobqueue, with no job submitted yet."""
     import dask.config
     import dask_jobqueue
+    from dask.utils import parse_bytes
 
-    options = {key: value for key, value in wish.options.items() if key != "jobs"}
+    options = {key: value for key, value in wish.options.items() if key not in ("jobs", "ranks")}
 
     def given(key: str) -> Any:
         return options.get(key, dask.config.get(f"jobqueue.{wish.kind}.{key}", None))
@@ -103,8 +113,37 @@ def in_queue(wish: Wish) -> Any:
     more = given("worker_extra_args") or []
     if options["scheduler_options"].get("host") in (_LOOPBACK, "localhost"):
         more = ["--host", _LOOPBACK, *more]  # The workers can only be on this machine.
+    if (seconds := _seconds(given("walltime"))) and "--lifetime" not in " ".join(more):
+        # The worker leaves in good order before the queue would kill it and its solvers.
+        more = ["--lifetime", f"{seconds - min(seconds / 4, _FAREWELL_SECONDS):.0f}s", *more]
+    options.setdefault("processes", given("processes") or 1)
+    # A nanny would change the solvers' environment, and forbid streams to start processes.
+    options.setdefault("nanny", options["processes"] > 1)
+    directives = list(given("job_extra_directives") or [])
+    if ranks := wish.options.get("ranks"):
+        tasks = ranks * (given("cores") or 1)
+        if wish.kind == "slurm":
+            options.setdefault("job_cpu", 1)
+            directives.insert(0, f"--ntasks={tasks}")
+        elif not given("resource_spec"):
+            memory = parse_bytes(given("memory") or 0)
+            options["resource_spec"] = f"select=1:ncpus={tasks}:mpiprocs={tasks}:mem={memory}b"
+    if wish.kind == "slurm" and " " in (folder := options.get("log_directory") or ""):
+        Path(folder).mkdir(parents=True, exist_ok=True)  # dask-jobqueue would not quote it.
+        options["log_directory"] = None
+        directives += [f'-{kind[0]} "{folder}/dask-worker-%J.{kind}"' for kind in ("err", "out")]
+    options["job_extra_directives"] = directives
     options["worker_extra_args"] = ["--no-dashboard", "--dashboard-address", web, *more]
     return getattr(dask_jobqueue, _QUEUES[wish.kind][0])(**options)
+
+
+def _seconds(walltime: object) -> int | None:
+    """Of [days-]hours:minutes:seconds, and of SLURM's shorter forms."""
+    if not (found := re.fullmatch(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?", str(walltime))):
+        return None
+    days, parts = found[1], [int(each) for each in found.groups()[1:] if each]
+    units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)
+    return 86_400 * int(days or 0) + sum(map(operator.mul, parts, units))
 
 
 async def _submit(cluster: Any, jobs: int) -> None:
@@ -119,7 +158,7 @@ def _queue_keys(kind: str) -> tuple[str, ...]:
     cluster = getattr(dask_jobqueue, _QUEUES[kind][0])
     makers = (cluster, cluster.job_cls, dask_jobqueue.core.Job)
     keys = {key for each in makers for key in inspect.signature(each).parameters}
-    return ("jobs", *sorted(keys - {"n_workers", "asynchronous", "loop", "scheduler"}))
+    return ("jobs", "ranks", *sorted(keys - {"n_workers", "asynchronous", "loop", "scheduler"}))
 
 
 def _leave_interrupts_to_the_controller() -> None:

@@ -6,6 +6,7 @@ All of it goes through the client's own event loop, so a plain and an asynchrono
 import asyncio
 import concurrent.futures
 import contextlib
+import functools
 import logging
 import math
 import threading
@@ -18,6 +19,7 @@ import cloudpickle
 from distributed import KilledWorker
 
 from alphadogs_stream.cluster import host
+from alphadogs_stream.cluster.jobs import Jobs
 from alphadogs_stream.streams.items import StreamMistake
 from alphadogs_stream.streams.owner import Delivery
 
@@ -29,6 +31,11 @@ POLL_SECONDS = 0.25
 # How long a scheduler may be silent, or a cluster empty with no worker on its way.
 _PATIENCE_SECONDS = 30.0
 _WARN_SECONDS = 5.0
+# The workers' memory is looked at this often, and the queue this often: soon at first, and while
+# a worker is missing.
+_MEMORY_SECONDS, _QUEUE_SECONDS, _QUEUE_SOON_SECONDS = 0.5, 60.0, 3.0
+# Dask pauses a worker at 80% of its memory.
+_CROWDED = 0.7
 _GO_ON = "With a checkpoint, the same call continues."
 
 
@@ -45,6 +52,10 @@ class Link:
         self.threads: dict[str, int] = {}  # of each worker
         self.trouble: str | None = None  # why the run cannot go on
         self.polls = 0
+        self._jobs, self._queue_due, self._queue_wait = Jobs.of(client.cluster), 0.0, 0.0
+        self._crowded: set[str] = set()
+        self._paused: dict[str, float] = {}  # by Dask, and since when
+        self._memory_due = 0.0
         self._over, self._unreachable = threading.Event(), False
         self._watch = threading.Thread(target=self._keep_watch, name="alphadogs", daemon=True)
 
@@ -55,14 +66,14 @@ class Link:
     def advance(self, address: str, ticket: host.Ticket) -> Delivery:
         """One pull on this worker. It waits for no worker that has left."""
 
-        async def pull() -> Delivery:
+        async def pull() -> Delivery | None:
             key = f"pull-{self.call}-{ticket.stream}-{ticket.number}"
             task = self._client.submit(host.advance, pickled, key=key, workers=[address])
             try:
                 delivery: Delivery = await task
             except (Exception, asyncio.CancelledError) as error:
                 if task.status != "error" or isinstance(error, KilledWorker):
-                    raise _Unanswered from None
+                    return None
                 what = f"could not be run on the worker {address}: {type(error).__name__}: {error}"
                 hint = "The workers need the same modules and files as this process"
                 return Delivery(index, error=StreamMistake(RuntimeError, f"{what}. {hint}"))
@@ -71,14 +82,19 @@ class Link:
             return delivery
 
         index, pickled = ticket.order.index, cloudpickle.dumps(ticket)
-        try:
-            return self._wait(pull, lambda: address not in self.threads)
-        except _Unanswered:
-            # Whatever happened, the next placement must know of it.
-            fresh = self.polls + 2
-            while self.polls < fresh and self._watch.is_alive():
-                time.sleep(POLL_SECONDS / 5)
-            return Delivery(index, lost=True)
+        with contextlib.suppress(_Unanswered):
+            if delivery := self._wait(pull, lambda: address not in self.threads):
+                return delivery
+        # Whatever happened, the next placement must know of it.
+        fresh = self.polls + 2
+        while self.polls < fresh and self._watch.is_alive():
+            time.sleep(POLL_SECONDS / 5)
+        return Delivery(index, lost=True)
+
+    def take_crowded(self) -> set[str]:
+        """The workers that were short of memory at the latest look, once for each look."""
+        crowded, self._crowded = self._crowded, set()
+        return crowded
 
     def close_stream(self, address: str, stream: int) -> None:
         if not self._over.is_set():
@@ -103,7 +119,10 @@ class Link:
                 self.threads, self._unreachable = {}, True
             waited = empty.lasts(answered and not self.threads)
             if waited > self._patience():
-                self.trouble = f"The cluster had no workers for {waited:.0f} seconds. {_GO_ON}"
+                which = "that Dask has not paused for their memory" * bool(self._paused)
+                self.trouble = f"The cluster had no workers {which}".rstrip() + (
+                    f" for {waited:.0f} seconds. {_GO_ON}"
+                )
             elif waited > _WARN_SECONDS and not warned:
                 logger.warning("the cluster has no workers: waiting for one to join")
             warned = waited > _WARN_SECONDS
@@ -111,23 +130,60 @@ class Link:
                 closing = closing or self._tell_all(host.close, None)
                 closing.join(POLL_SECONDS)
                 continue
-            if self.threads.keys() - known or time.monotonic() > renewed + host.LEASE_SECONDS / 10:
+            self._keep_jobs(has_changed=self.threads.keys() != known)
+            if self.threads.keys() != known or time.monotonic() > renewed + host.LEASE_SECONDS / 10:
                 renewed, known = time.monotonic(), set(self.threads)
                 self._tell_all(host.renew)
             self._over.wait(POLL_SECONDS)
 
     def _poll(self) -> bool:
         deadline = time.monotonic() + _WARN_SECONDS
+
+        def is_late() -> bool:
+            return time.monotonic() > deadline
+
         try:
-            self.threads = self._wait(self._client.nthreads, lambda: time.monotonic() > deadline)
+            threads = self._wait(self._client.nthreads, is_late)
+            if (now := time.monotonic()) > self._memory_due or threads.keys() - self.threads.keys():
+                self._memory_due = now + _MEMORY_SECONDS
+                ask = functools.partial(self._client.scheduler.identity, n_workers=-1)
+                self._note(self._wait(ask, is_late)["workers"], now)
         except _Unanswered:
             return False
+        # One that parking has not relieved runs nothing, and is as good as gone.
+        stuck = {each for each, since in self._paused.items() if now > since + _PATIENCE_SECONDS}
+        self.threads = {
+            address: count for address, count in threads.items() if address not in stuck
+        }
         self.polls += 1
         return True
 
+    def _note(self, workers: dict[str, Any], now: float) -> None:
+        paused = (address for address, each in workers.items() if each["status"] == "paused")
+        self._paused = {address: self._paused.get(address, now) for address in paused}
+        self._crowded = self._paused.keys() | {
+            address
+            for address, each in workers.items()
+            if each["metrics"].get("memory", 0) > _CROWDED * (each["memory_limit"] or math.inf)
+        }
+        if self._jobs:
+            self._jobs.note([each["name"] for each in workers.values()])
+
+    def _keep_jobs(self, *, has_changed: bool) -> None:
+        if self._jobs is None or self.trouble:
+            return
+        if has_changed:
+            self._queue_due, self._queue_wait = 0.0, 0.0
+        if time.monotonic() > self._queue_due:
+            self._queue_wait = min(max(1.5 * self._queue_wait, _QUEUE_SOON_SECONDS), _QUEUE_SECONDS)
+            self._queue_due = time.monotonic() + self._queue_wait
+            with contextlib.suppress(_Unanswered):
+                self._wait(self._jobs.replace_the_ended, self._over.is_set)
+            self.trouble = self._jobs.trouble and f"{self._jobs.trouble}{_GO_ON}"
+
     def _patience(self) -> float:
         """Jobs that were asked for may wait in a queue for days."""
-        coming = getattr(self._client.cluster, "requested", None)
+        coming = getattr(self._client.cluster, "requested", None) and not self._paused
         return self._stall_seconds or (math.inf if coming else _PATIENCE_SECONDS)
 
     def _tell_all(self, function: Callable[..., Any], *arguments: Any) -> threading.Thread:

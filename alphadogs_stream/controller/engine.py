@@ -21,6 +21,7 @@ from alphadogs_stream.controller.outcome import answer, result_of
 from alphadogs_stream.controller.recorder import Recorder
 from alphadogs_stream.controller.settings import Settings, price_at
 from alphadogs_stream.methods import interval
+from alphadogs_stream.methods.accelerated import AcceleratedSearch
 from alphadogs_stream.methods.evidence import Request, supplement
 from alphadogs_stream.result import Ending, Reason, Result
 from alphadogs_stream.solvers.launcher import Launcher
@@ -229,10 +230,15 @@ class Engine:
         self.refresh()
         ledger, ends = self.ledger, self._interval()
         if (ending.message, ends) != (ledger.message, ledger.interval):
-            self._recorder.record(
-                {"type": "end", **ending._asdict(), "interval": ends, "abandoned": abandoned}
-            )
+            more = {"interval": ends, "picture": self._picture(), "abandoned": abandoned}
+            self._recorder.record({"type": "end", **ending._asdict(), **more})
         self._recorder.commit()
+
+    def _picture(self) -> dict[str, Any]:
+        ledger, search = self.ledger, self._search
+        if ledger.candidate is None or not isinstance(search, AcceleratedSearch):
+            return {}
+        return search.picture(ledger.sites[ledger.candidate].x, list(ledger.terms.constraints))
 
     def _interval(self) -> dict[str, list[float]]:
         box, best = self.ledger.box, self.ledger.candidate

@@ -72,6 +72,7 @@ class Terms(NamedTuple):
     verify: bool = False
     sign: float = 1.0
     constraints: tuple[str, ...] = ()
+    formula: str = ""  # of the objective, in a study file
 
 
 class Ledger:
@@ -92,6 +93,7 @@ class Ledger:
         self.message: str | None = None  # why the last call ended; None while one runs
         self.reason = Reason.RUNNING
         self.interval: dict[str, list[float]] = {}
+        self.picture: dict[str, Any] = {}  # of the model, when the last call ended
         self.abandoned = False
         self.simulation: dict[str, str] | None = None  # a digest of each thing that shapes it
         self.remarks: dict[str, str] = {}  # by topic
@@ -143,6 +145,7 @@ class Ledger:
                 terms = Terms(**event["terms"])
                 if terms.sign != self.terms.sign:
                     self.course = []
+                self.message = None
                 self.terms = terms._replace(constraints=tuple(terms.constraints))
                 for site, price in zip(self.sites, event["prices"], strict=True):
                     site.price = price
@@ -167,7 +170,7 @@ class Ledger:
             case "end":
                 self.message, self.abandoned = event["message"], event["abandoned"]
                 self.reason = Reason(event.get("reason") or _reason_in_format_1(event["message"]))
-                self.interval = event.get("interval", {})
+                self.interval, self.picture = event.get("interval", {}), event.get("picture", {})
             case unknown:
                 raise ValueError(f"the checkpoint holds an event of unknown type {unknown!r}")
 

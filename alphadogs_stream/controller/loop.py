@@ -141,6 +141,7 @@ class Controller:
             return await fleet.receive()
         while fleet.capacity <= self._capacity:
             await self._show(engine, fleet)
+            await fleet.relieve()
             with anyio.move_on_after(_TICK_SECONDS):
                 return await fleet.receive()
         return None

@@ -69,6 +69,10 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
             sign,
             any(ends != (axes[name].low, axes[name].high) for name, ends in interval.items()),
             tuple(dict(zip(names, row, strict=True)) for row in zip(*own, strict=True)),
+            tuple(site.x for site in ledger.sites),
+            frozenset(i for i, site in enumerate(ledger.sites) if site.verifies is not None),
+            ledger.terms.formula,
+            ledger.picture if ledger.message else {},
         ),
     )
 

@@ -16,6 +16,7 @@ def note_terms(recorder: Recorder, settings: Settings) -> None:
         settings.warm_start == "verify",
         settings.goal.sign,
         tuple(settings.constraints),
+        str(getattr(settings.objective, "text", "")),
     )
     prices = [
         price_at(cost, ledger.box, site.x) if callable(cost) else 1.0 for site in ledger.sites

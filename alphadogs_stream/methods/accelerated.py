@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
-from alphadogs_stream.methods import evolution, levels, sizes, vetting
+from alphadogs_stream.methods import evolution, levels, picture, sizes, vetting
 from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
 from alphadogs_stream.methods.constants import AlphaDOGS
 from alphadogs_stream.methods.evidence import Evidence, Request
@@ -195,6 +195,7 @@ class AcceleratedSearch:
         evidence, state, active = self._evidence, self._state, self._active
         if not self._has_values():
             return self._look_anywhere()
+        state.surveyed = state.surveyed if state.whole.fits else len(evidence.points)
         has_fitted = active.refit_if_due() and self._region.levels > 1
         if has_fitted and state.trusts_levels and levels.are_useless(active.posterior):
             # They would only lend the model their own roughness.
@@ -258,6 +259,13 @@ class AcceleratedSearch:
     def limits_at(self, index: int) -> Floats:
         limits: Floats = self._active.limits[:, index]
         return limits
+
+    def picture(self, answer: Floats, limits: list[str]) -> dict[str, Any]:
+        """Empty if there is no model yet."""
+        if not (posterior := self._whole.posterior).is_fitted:
+            return {}
+        tables = picture.of(posterior, answer, self._evidence.goal.sign, limits)
+        return tables | {"survey": self._state.surveyed}
 
     def posterior(self) -> Posterior | None:
         return self._active.posterior if self._active.posterior.is_fitted else None

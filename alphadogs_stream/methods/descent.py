@@ -16,7 +16,8 @@ _TRIALS = 48
 def descend(posterior: Posterior, start: Floats, evaluations: int) -> Floats:
     """It is a place where a stream may start, and keeps clear of failures."""
     evidence = posterior.evidence
-    if evidence.region.is_whole_box and not evidence.parts.limits:
+    may_stall = evidence.starts_processes and not evidence.parts.is_plain  # at a kink, and dearly
+    if evidence.region.is_whole_box and not (evidence.parts.limits or may_stall):
         return _by_slopes(posterior, start, evaluations)
     # No slope leads to another whole number, or along the edge of what is allowed.
     place = _by_trials(posterior, start, rounds=2 + evaluations // 8)

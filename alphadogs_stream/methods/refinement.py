@@ -119,7 +119,7 @@ class Refinement:
     def step(self) -> Request | None:
         """The pull with the most value of information for its cost."""
         evidence, pull = self._evidence, sizes.pull(self._evidence)
-        minimizer = self._minimizer(evaluations=6)
+        minimizer = self._minimizer(evaluations=100 if evidence.starts_processes else 6)
         acquisition = Acquisition(self.posterior, minimizer)
         self._remember(acquisition.leader)
         self._fitted.regret = acquisition.regret(0.5)
@@ -172,12 +172,13 @@ class Refinement:
         places = np.array([evidence.points[best], minimizer])
         old, new = self._costs_to_show(places, np.array([evidence.kept[best], 0]))
         prices = evidence.costs.per_sample(places)
+        first = sizes.shortest(evidence) if evidence.cycles else pull  # Cycles are exact at once.
         if new * prices[1] + sizes.opening(evidence, places, prices)[1] < old * prices[0]:
-            return self._look_at(minimizer, pull)
+            return self._look_at(minimizer, first)
         if old < math.inf:
             return self.more(pull)
         if evidence.goal.is_aimed and self._lead(minimizer) > 2 * self._fitted.regret:
-            return self._look_at(minimizer, pull)
+            return self._look_at(minimizer, first)
         return None
 
     def _costs_to_show(self, places: Floats, kept: Ints) -> Floats:
@@ -191,6 +192,10 @@ class Refinement:
         lengths = evidence.goal.target.lengths(self.posterior.expected(places), noise)
         # While a narrow margin makes it cost more than all so far, a better place comes cheaper.
         timely = lengths <= 2 * evidence.goal.target.least_length(noise) + evidence.spent
+        # The model cannot overrule a stream that has plainly missed it.
+        rows = [grid.find(evidence.points, place) for place in places]
+        lowest = evidence.value - 3 * np.hypot(evidence.sigma, evidence.doubt)
+        timely &= [row is None or not lowest[row] > evidence.goal.target.value for row in rows]
         return np.where(timely, np.maximum(lengths - kept, kept / 8), np.inf)
 
     def _lead(self, place: Floats) -> float:

@@ -60,7 +60,7 @@ class Scaled:
 
         Where it is undefined, the first value on the way to the best point's statistics stands in.
         """
-        statistics, parts = self._centre + self._scale * statistics, self._parts
+        statistics, parts = self.unscaled(statistics), self._parts
         value = np.array(parts.objective(statistics, places))
         for share in _RETREAT:
             if (undefined := np.isnan(value)).any():
@@ -73,11 +73,12 @@ class Scaled:
             value += parts.penalty(statistics)
         return value.clip(self._best - reach, self._best + reach)
 
+    def unscaled(self, statistics: Floats) -> Floats:
+        return np.asarray(self._centre + self._scale * statistics)
+
     def constraints(self, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
         """In the user's units, from all the scaled statistics."""
-        return (self._centre + self._scale * means)[..., self.limits], (self._scale * spreads)[
-            ..., self.limits
-        ]
+        return self.unscaled(means)[..., self.limits], (self._scale * spreads)[..., self.limits]
 
     def relative(self, value: Floats) -> Floats:
         return (value - self._best) / self.gap

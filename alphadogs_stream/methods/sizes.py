@@ -70,7 +70,8 @@ def glance(evidence: Evidence) -> int:
 
 def looks(evidence: Evidence) -> list[int]:
     """The lengths that a new stream may start with."""
-    return [look(evidence), pull(evidence), pull(evidence) + _settling(evidence)]
+    first = shortest(evidence) if evidence.cycles else look(evidence)
+    return [first, pull(evidence), pull(evidence) + _settling(evidence)]
 
 
 def _settling(evidence: Evidence) -> int:

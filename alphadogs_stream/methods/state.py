@@ -39,6 +39,7 @@ class State:
     local: Fitted | None = None
     population: Population | None = None
     drawn: int = 0  # points of the Sobol sequence
+    surveyed: int = 0  # points before the first fit
     visited_at: int = 0
     closed_for: float = 0  # the budget
     dogs_spent: int = 0

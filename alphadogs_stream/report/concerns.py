@@ -33,10 +33,17 @@ def _of_the_answer(result: Result) -> list[Concern]:
         found.append(Concern("The best stream is still drifting: do not trust its value yet."))
     elif flag:
         found.append(Concern("The best stream is too short for an error bar."))
-    for name, side, bound in Box.from_stored(result._detail.bounds).bounds_at(result.x):
+    for name, side, bound in Box.from_stored(result._detail.bounds).bounds_at(
+        result._detail.places[best]
+    ):
         text = f"The answer is on the {side} bound of {printable(name)}, {bound:g}."
         found.append(Concern(f"{text} A better one may lie outside the box."))
-    drifting = [p for p in result.points if p.flag == "not stationary" and p.fun < result.fun]
+    if not result.feasible:
+        found.append(Concern("No point meets the limits with 95%. The answer is the nearest miss."))
+    sign = result._detail.sign
+    drifting = [
+        p for p in result.points if p.flag == "not stationary" and sign * (p.fun - result.fun) < 0
+    ]
     if drifting := [point for point in drifting if not np.array_equal(point.x, result.x)]:
         details = tuple((result._place_of(p), f"{p.fun:.4g} so far") for p in drifting[:_LISTED])
         found.append(Concern("Some streams look better, but are still drifting.", details))

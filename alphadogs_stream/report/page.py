@@ -4,20 +4,22 @@ import base64
 import contextlib
 import html
 import io
+import itertools
 import math
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from alphadogs_stream import plots
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.extras import needs_extra
-from alphadogs_stream.report import drawing
+from alphadogs_stream.report import drawing, places, tables
 from alphadogs_stream.report.concerns import Concern, concerns
 from alphadogs_stream.report.surface import Surface
-from alphadogs_stream.result import Point, Result
-from alphadogs_stream.space.box import Box
+from alphadogs_stream.result import Result
 from alphadogs_stream.text import format_value, printable
 
 with needs_extra("plot"):
@@ -26,6 +28,10 @@ with needs_extra("plot"):
     from matplotlib.figure import Figure
 
 _MOST_CHANNELS = 6
+_SLICES = (
+    "Each curve is a slice through the answer. The streams differ in the other parameters too, so "
+    "they need not lie on it."
+)
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -40,7 +46,8 @@ img { max-width: 100% } .note { color: #59636c } .value { font-size: 1.7em; font
 .concerns { background: #fff6e5; border-left: 4px solid #e07a1f; padding: .2em 1em .6em }
 .concerns h2 { margin-top: .5em }
 pre { white-space: pre-wrap; margin: .1em 0 .5em; font-size: .85em }
-.wide { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+.wide { overflow-x: auto; margin: .8em 0 }
+ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .15em .8em .15em 0; text-align: left; vertical-align: top;
   border-bottom: 1px solid #e3e7ea; white-space: nowrap }
 td:last-child { white-space: pre-wrap; min-width: 8em } summary { cursor: pointer }
@@ -49,10 +56,12 @@ td:last-child { white-space: pre-wrap; min-width: 8em } summary { cursor: pointe
 
 def write_report(result: Result, title: str, path: Path) -> None:
     with _any_script():
+        surface = Surface(result)
         sections = [
-            _answer(result),
+            _answer(surface),
             _concerns(concerns(result)),
-            *_pictures(result),
+            *_pictures(surface),
+            _costs(surface),
             _points(result),
         ]
     head = f"{_HEAD}<title>{_text(title)}</title></head>"
@@ -79,23 +88,33 @@ def _text(text: str) -> str:
     return html.escape(printable(text, "\n"))
 
 
-def _answer(result: Result) -> str:
-    lines = []
+def _answer(surface: Surface) -> str:
+    result, detail, lines = surface.result, surface.result._detail, []
     if not math.isnan(result.fun):
-        value = format_value(result.fun, result.sigma)
-        rows = [
-            [name, f"{value:.6g}", "fixed" if low == high else f"{low:g} to {high:g}"]
-            for (name, (low, high)), value in zip(
-                result._detail.bounds.items(), result.x, strict=True
-            )
-        ]
+        what = f"<code>{_text(detail.formula)}</code>" if detail.formula else "the objective"
         lines += [
-            f'<p><span class="value">{value}</span> <span class="note">the objective at the best '
-            "point, and its standard error</span></p>",
-            _table(["parameter", "best", "bounds"], rows),
+            f'<p><span class="value">{format_value(result.fun, result.sigma)}</span> <span class='
+            f'"note">is the {"least" if detail.sign > 0 else "greatest"} value of {what} that was '
+            "found, with its standard error.</span></p>",
+            _table(tables.parameters(surface)),
         ]
+        if surface.is_own:
+            lines.append(
+                "<p class=note>The interval holds the true optimum. The effect is how much the "
+                "model changes when that parameter alone crosses its bounds.</p>"
+            )
+        lines += [_table(tables.limits(result))] * bool(result.constraints)
+        lines.append(_table(tables.channels(result)))
     cost = result._summary()["cost"]
-    return "".join([*lines, f"<p>{_text(result._detail.ending)}</p><p class=note>{cost}.</p>"])
+    return "".join([*lines, f"<p>{_text(detail.ending)}</p><p class=note>{cost}.</p>"])
+
+
+def _costs(surface: Surface) -> str:
+    return (
+        f"<h2>Where the cost went</h2>{_table(tables.costs(surface))}"
+        if surface.result.cost
+        else ""
+    )
 
 
 def _concerns(found: list[Concern]) -> str:
@@ -108,14 +127,15 @@ def _concerns(found: list[Concern]) -> str:
     return "".join([*parts, "</section>"])
 
 
-def _pictures(result: Result) -> Iterator[str]:
+def _pictures(surface: Surface) -> Iterator[str]:
+    result = surface.result
     figure, (ax,) = _panels(1, 1, 3.2)
     plots.convergence(result, ax)
     yield _picture(figure, "The best value against its cost", "")
 
-    box = Box.from_stored(result._detail.bounds)
-    if free := box.free_names:
-        yield _places(result, box, free)
+    if free := surface.box.free_names:
+        yield _places(surface, free)
+        yield from _statistics(surface, free)
 
     if (run := result._detail.trace) is not None:
         width = run.head.shape[1]
@@ -128,33 +148,66 @@ def _pictures(result: Result) -> Iterator[str]:
         yield _picture(figure, "The best stream", note)
 
 
-def _places(result: Result, box: Box, free: list[str]) -> str:
-    views = [free] if len(free) <= 2 else [[name] for name in free]
-    across = 1 if len(views) == 1 else 3
-    figure, panels = _panels(len(views), across, {1: 3.6, 2: 5.5}.get(len(free), 2.5))
-    surface, note = (
-        Surface.of(result, box),
-        "The model is fitted to the points' values, as a guide.",
-    )
+def _places(surface: Surface, free: list[str]) -> str:
+    is_map = len(free) == 2 and all(surface.box.axes[name].is_ordered for name in free)
+    views = [free] if is_map else [[name] for name in free]
+    across = min(len(views), 3)
+    figure, panels = _panels(len(views), across, 5.5 if is_map else 3.6 if across == 1 else 2.7)
+    note = "This is the model that the search used."
+    if not surface.is_own:
+        note = "The model is only a guide, fitted to the points' values. It rounds off a kink."
     for names, ax in zip(views, panels, strict=True):
-        drawing.places(ax, result, box, names, surface)
+        places.places(ax, surface, names)
     if len(views) > 1:
-        figure.legend(
-            *ax.get_legend_handles_labels(),
-            loc="outside upper left",
-            ncols=4,
-            frameon=False,
-            fontsize=8,
-            markerscale=0.7,
-        )
+        _share_legend(figure, panels)
         for number, ax in enumerate(panels):
-            ax.legend([], []).remove()
             ax.set_ylabel("" if number % across else "objective")
-        note += (
-            " Each curve is its slice through the answer. The streams differ in the other "
-            "parameters too, so most lie above it."
-        )
+        note += f" {_SLICES}"
     return _picture(figure, "Where the samples went", note)
+
+
+def _statistics(surface: Surface, free: list[str]) -> Iterator[str]:
+    """A row for each statistic and limit, and a column for the parameters that matter most."""
+    if not surface.is_own:
+        return
+    result, slices = surface.result, surface.result._detail.picture["slices"]
+    names = sorted(free, key=lambda name: -np.ptp(slices[name]["objective"][0]))[:3]
+    names = [name for name in free if name in names]
+    rows = [(kind, label) for kind in ("statistics", "limits") for label in slices[free[0]][kind]]
+    if not (rows := rows[:_MOST_CHANNELS]):
+        return
+    figure, panels = _panels(len(rows) * len(names), len(names), 2.4)
+    for ax, ((kind, label), name) in zip(panels, itertools.product(rows, names), strict=True):
+        title = label if kind == "statistics" else f"excess of {label}"
+        places.along(
+            ax, surface, name, title, slices[name][kind][label], _seen(result, kind, label)
+        )
+        if kind == "limits":
+            ax.axhline(0, c=drawing.FAILED, lw=0.8)
+        if name != names[0]:
+            ax.set_ylabel("")
+    _share_legend(figure, panels)
+    note = "The search has a model of each. " + "A limit holds below the red line. " * bool(
+        result.constraints
+    )
+    yield _picture(figure, "The statistics", note + _SLICES * (len(free) > 1))
+
+
+def _seen(result: Result, kind: str, label: str) -> Floats:
+    """Each point's own value of a statistic or a limit, and its error where that is kept."""
+    if kind == "limits":
+        return np.array([(each[label], 0.0) for each in result._detail.limits]).T
+    table, (statistic, _, channel) = result.table(), label.partition("(")
+    errors = table[f"sigma({channel}"] if statistic == "mean" else np.zeros(len(result.points))
+    return np.array([table[label], errors])
+
+
+def _share_legend(figure: Figure, panels: list[Axes]) -> None:
+    handles, labels = panels[-1].get_legend_handles_labels()
+    options: Any = {"ncols": 5, "frameon": False, "fontsize": 8, "markerscale": 0.7}
+    figure.legend(handles, labels, loc="outside upper left", **options)
+    for ax in panels:
+        ax.legend([], []).remove()
 
 
 def _panels(count: int, across: int, height: float) -> tuple[Figure, list[Axes]]:
@@ -172,23 +225,13 @@ def _picture(figure: Figure, title: str, note: str) -> str:
 
 
 def _points(result: Result) -> str:
-    def row(point: Point) -> list[str]:
-        value = "" if math.isnan(point.fun) else format_value(point.fun, point.sigma)
-        remark = point.error or point.flag or ("" if point.status == "ok" else point.status)
-        counts = (f"{point.n_samples:,}", f"{point.n_discarded:,}")
-        return [*(f"{each:.6g}" for each in point.x), value, *counts, remark]
-
-    ordered = sorted(result.points, key=lambda point: -point.n_samples)
-    table = _table(
-        [*result.params, "value", "samples", "discarded", "remark"], list(map(row, ordered))
-    )
-    summary = f"All {len(ordered)}, the longest stream first"
+    summary, table = f"All {len(result.points)}, the dearest first", _table(tables.points(result))
     return f"<h2>The points</h2><details><summary>{summary}</summary>{table}</details>"
 
 
-def _table(header: list[str], rows: list[list[str]]) -> str:
+def _table(rows: tables.Rows) -> str:
     def line(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    body = "\n".join([line("th", header), *(line("td", row) for row in rows)])
+    body = "\n".join([line("th", rows[0]), *(line("td", row) for row in rows[1:])])
     return f'<div class="wide"><table>{body}</table></div>'

@@ -14,6 +14,7 @@ import anyio
 from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.sources import Source
 from alphadogs_stream.solvers import logs, machine, restart_points
+from alphadogs_stream.solvers.escapes import Escapes
 from alphadogs_stream.solvers.placeholders import Values, fill
 from alphadogs_stream.solvers.processes import Program, wait_until_vacant
 from alphadogs_stream.solvers.recipe import Recipe, Words
@@ -39,6 +40,7 @@ class Plan:
     defaults: dict[str, str] = field(default_factory=dict)  # for the environment
     has_worked: bool = False  # Some solver of the study has written rows.
     is_warm: bool = False  # Any point may become a parent.
+    escapes: Escapes = field(default_factory=Escapes)
 
 
 class Case:

@@ -1,8 +1,10 @@
 """What the machine under a solver is like, and whether a failure is its fault."""
 
 import contextlib
+import multiprocessing
 import os
 import signal
+import sys
 from pathlib import Path
 
 import psutil
@@ -12,6 +14,7 @@ from alphadogs_stream.streams.faults import Fault, fault_in
 # With less room than one read of a solver's terminal, writes may already be failing.
 _LEAST_FREE = 2**16
 _FROM_OUTSIDE = {"SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "SIGXCPU"}
+_SET_BY_DASK = "distributed.nanny.pre-spawn-environ"
 _NETWORKED = ("nfs", "lustre", "gpfs", "beegfs", "cifs", "smb", "ceph", "panfs", "fuse.")
 # NFS caches a folder's listing for up to 60 seconds (acdirmax).
 _CACHE_SECONDS = 65.0
@@ -22,6 +25,21 @@ UNPINNED = {
     "I_MPI_PIN": "off",
     "MV2_ENABLE_AFFINITY": "0",
 }
+
+
+def environment() -> dict[str, str]:
+    """This process's, without what Dask sets for its own workers."""
+    own = {name: value for name, value in os.environ.items() if not name.startswith("DASK_")}
+    if "distributed" in sys.modules and (nanny := multiprocessing.parent_process()):
+        with contextlib.suppress(psutil.Error):
+            original = psutil.Process(nanny.pid).environ()  # as it was when that started
+            for name, value in sys.modules["dask"].config.get(_SET_BY_DASK, {}).items():
+                if name not in original and own.get(name) == str(value):
+                    del own[name]
+            if "PYTHONHASHSEED" not in original:
+                own.pop("PYTHONHASHSEED", None)
+    # A paused job step keeps its processors, and the next `srun` would wait for them.
+    return ({"SLURM_OVERLAP": "1"} if "SLURM_JOB_ID" in own else {}) | own
 
 
 def disk_is_full(folder: Path) -> bool:

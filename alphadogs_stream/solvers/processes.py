@@ -14,6 +14,9 @@ from typing import Any
 import anyio
 import psutil
 
+from alphadogs_stream.solvers import machine
+from alphadogs_stream.solvers.job_steps import JobSteps
+
 _SUPERVISOR = str(Path(__file__).with_name("supervisor.py"))
 _LOCK = ".alphadogs.lock"
 
@@ -137,7 +140,7 @@ class Program(Supervised):
         One that is `given` all its input at once is a helper, which does not occupy the folder.
         """
         self.name, self._logs, self._terminal = command[0], logs, None
-        self._unsent = b""
+        self._unsent, self._steps = b"", JobSteps(folder)
         patience = 45 if stop_signal else 3 if driven else 0
         with (
             logs[0].open("ab") as out,
@@ -161,7 +164,7 @@ class Program(Supervised):
                 "run",
                 [folder / _LOCK if given is None else "", stop_signal, patience, *command],
                 cwd=folder,
-                env={**os.environ, "PWD": str(folder), "TERM": "dumb", **environment},
+                env={**machine.environment(), "PWD": str(folder), "TERM": "dumb", **environment},
                 stdin=source,
                 stdout=target,
                 stderr=errors,
@@ -170,6 +173,16 @@ class Program(Supervised):
             os.set_blocking(self.process.stdin.fileno(), False)
         # The supervisor is our child and is not reaped yet, so this pid is certainly its own.
         self.family = Family(psutil.Process(self.process.pid), with_head=False)
+
+    def pause(self, *, briefly: bool = False) -> None:
+        """For a brief pause, the queue is not troubled."""
+        if not briefly:
+            self._steps.pause(self.family.members())
+        self.family.pause()
+
+    def resume(self) -> None:
+        self.family.resume()
+        self._steps.resume()
 
     @property
     def status(self) -> int | None:
@@ -217,6 +230,7 @@ class Program(Supervised):
     async def close(self) -> None:
         if self.process.stdin:
             self.process.stdin.close()
+        self._steps.resume()
         self.release()
         try:
             with anyio.CancelScope(shield=True):

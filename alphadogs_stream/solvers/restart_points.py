@@ -32,13 +32,13 @@ class RestartWatch:
         family, tries = program.family, 0
         opened, before, count = family.open_files(), self._written(), rows()
         while tries < _MOST_ROWS and program.status is None and not silence.too_long():
-            family.resume()
+            program.resume()
             await anyio.sleep(min(0.001 + silence.seconds() / 10, 0.25))
             now = self._written()
             if count < (count := rows()):
                 tries += 1
                 if _changed(before, now) <= opened:
-                    family.pause()
+                    program.pause()
                     earlier, opened, now = opened, family.open_files(), self._written()
                     if _changed(before, now) | (opened & now.keys()) <= opened & earlier:
                         return
@@ -54,7 +54,7 @@ class RestartWatch:
     ) -> None:
         """A driven solver writes its restart files after the rows that it was asked for."""
         family, since = program.family, anyio.current_time()
-        family.resume()
+        program.resume()
         before, busy = (rows(), self._written()), family.cpu_seconds()
         while program.status is None and not silence.too_long():
             await anyio.sleep(_IDLE_SECONDS)

@@ -51,6 +51,7 @@ class SolverStream(Paced):
         self._parent: str | None = None
         self._starting: float | None = None  # since when, until the first row has come
         self._setup_seconds = 0.0
+        self._is_stopped = False
         self._whole_at = -1  # the output's progress when the restart files were last seen whole
         self._watch = RestartWatch(case.written)
 
@@ -64,7 +65,14 @@ class SolverStream(Paced):
     async def pull(self, n: int) -> Rows | None:
         try:
             output = self.output or await self._open()
+            self._plan.escapes.forget(self)
+            if self._is_stopped:
+                self._is_stopped = False
+                await self.aclose()
             await self._advance(output, n)
+            if self.program and output.available >= n and not self.recipe.driven:
+                self._plan.escapes.watch(self, output.sources, self._stop)
+            self._plan.escapes.look()
             if not output.available:
                 return None
             self._refuse_zeros(output)
@@ -95,6 +103,7 @@ class SolverStream(Paced):
         self._parent = state["folder"]
 
     async def aclose(self) -> None:
+        self._plan.escapes.forget(self)
         program, self.program = self.program, None
         if program is None:
             return
@@ -103,6 +112,12 @@ class SolverStream(Paced):
         if machine.disk_is_full(self.case.folder):  # Half a restart point would hide the last one.
             program.family.kill()
         await program.close()
+
+    def _stop(self) -> None:
+        """In place of a pause that does not hold. The next pull restarts it."""
+        if self.program and self.program.status is None and self.snapshot():
+            self._is_stopped = True
+            self.program.release()
 
     async def _advance(self, output: Outputs, n: int) -> None:
         if self._fault is None:
@@ -139,15 +154,23 @@ class SolverStream(Paced):
                 await self._watch.until_past_a_row(program, rows, watch)
         finally:
             if program.status is None:
-                program.family.pause()
+                program.pause()
         self._whole_at = output.progress
 
     def _notices(self) -> list[Notice]:
-        if not self.began_again:
-            return []
-        what = f"A restarted solver began again from its start, in {self.case.folder.name}"
-        text = f"{what}, and simulated its old rows a second time. {HOW_TO_RESTART}."
-        return [Notice("restart from the start", text, lasting=True)]
+        notices = []
+        if self.began_again:
+            what = f"A restarted solver began again from its start, in {self.case.folder.name}"
+            text = f"{what}, and simulated its old rows a second time. {HOW_TO_RESTART}."
+            notices.append(Notice("restart from the start", text, lasting=True))
+        if self._plan.escapes.have_happened:
+            then = "they are stopped and restarted instead" if self.snapshot() else "they run on"
+            text = (
+                "A solver's output grew while it was paused, as when its ranks are on other "
+                f"machines. Such solvers cannot be paused, so {then}. `segments = true` suits them."
+            )
+            notices.append(Notice("not paused", text, lasting=True))
+        return notices
 
     def _warn_of_silence(self, program: Program, silence: Silence) -> None:
         """Once, and only while no solver of the study has written a row."""
@@ -209,13 +232,14 @@ class SolverStream(Paced):
                 program = self.program or self._start()
                 if program.status is not None:
                     return await self._check_end(output, program)
-                program.family.resume()
+                program.resume()
                 self._order(program, max(n - output.available, 1), watch)
                 await self._wait(program, watch)
                 await self._extract_if_due(program)
         finally:
             if self.program is not None and self.program.status is None:
-                self.program.family.pause()
+                # With rows still owed, the next pull comes at once.
+                self.program.pause(briefly=output.available < n)
         if self.program is not None and self.program.status:
             await self._check_end(output, self.program)
 
@@ -243,7 +267,7 @@ class SolverStream(Paced):
 
     async def _extract_if_due(self, program: Program) -> None:
         if self.recipe.extract and (start := anyio.current_time()) > self._extract_after:
-            program.family.pause()  # So its files hold still.
+            program.pause()  # So its files hold still.
             await self.case.extract()
             now = anyio.current_time()
             self._extract_after = now + _RUN_PER_EXTRACT * (now - start)
@@ -287,6 +311,7 @@ class SolverStream(Paced):
         if watch.seconds() > _WARN_SECONDS:
             self._warn_of_silence(program, watch)
         self.case.trim_logs()
+        self._plan.escapes.look()
         if not program.exchange():
             await program.idle(min(0.25, 0.002 + watch.seconds() / 10))
 

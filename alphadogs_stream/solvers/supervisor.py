@@ -97,15 +97,28 @@ class _Child:
             time.sleep(0.01)
 
 
+def _continue_job_steps() -> None:
+    """Those that the controller has paused through SLURM, as job_steps.py notes."""
+    with contextlib.suppress(OSError), open(".alphadogs.steps") as note:  # noqa: PTH123
+        command = ["scancel", "--signal=CONT", *note.read().split()]
+        os.unlink(note.name)  # noqa: PTH108
+        os.waitpid(os.posix_spawnp("scancel", command, os.environ), 0)
+
+
 def run(lifeline: int, lock: str, stop_signal: int, patience: float, command: list[str]) -> int:
     os.set_inheritable(lifeline, False)
     # Whatever the command leaves behind, in any group or session, becomes our child.
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)
     with contextlib.suppress(OSError):  # It tells a resumed study that the folder is in use.
         fcntl.lockf(os.open(lock, os.O_WRONLY | os.O_CREAT, 0o666), fcntl.LOCK_EX)
+    if lock:  # A killed run may have left a note, whose steps are no longer ours.
+        with contextlib.suppress(OSError):
+            os.unlink(".alphadogs.steps")  # noqa: PTH108
     child, us = _Child(command), os.getpid()
     os.close(0)  # Only the solver reads its input, so writing there fails once it has ended.
     _wait(lifeline, child.has_ended)
+    if lock:
+        _continue_job_steps()
     if not child.has_ended() and patience:
         if stop_signal:
             os.kill(child.pid, stop_signal)  # It is not reaped, so the pid is still its own.

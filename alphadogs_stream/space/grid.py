@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import qmc
 
 from alphadogs_stream.arrays import Floats
 
@@ -28,6 +27,8 @@ def corners(dimension: int) -> Floats:
 
 def sobols(dimension: int, seed: int, count: int) -> Floats:
     """The first of an endless row of points that fill the box evenly."""
+    from scipy.stats import qmc  # It takes half a second, and most commands do not need it.
+
     points: Floats = qmc.Sobol(dimension, seed=seed).random_base2(count.bit_length())[:count]
     return points
 

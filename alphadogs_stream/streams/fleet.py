@@ -89,6 +89,9 @@ class Fleet:
                 return
             await self.close(min(idle, key=lambda i: not self._owners[i].has_snapshot))
 
+    async def relieve(self) -> None:
+        """Park streams where memory has run short while they were waiting."""
+
     def _has_memory(self, live: int) -> bool:
         return self._memory is None or self._memory.has_room(live)
 

@@ -62,6 +62,7 @@ class Delivery:
     ended: bool = False
     error: BaseException | None = None
     stage: str = "start"  # where the error came: "start", "pull" or "snapshot"
+    is_crowded: bool = False  # The worker that made it has no memory for more streams.
     lost: bool = False  # The machine took the stream down, which says nothing of its point.
 
 

@@ -1,0 +1,104 @@
+"""A study of an MPI solver that outlives its jobs. Run it inside examples/slurm/one_node.sh."""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from alphadogs_stream import read_series
+
+SOURCE = Path(__file__).parent.parent / "tests/mpi_solver.c"
+LAUNCHERS = {"mpirun": ["mpirun", "--allow-run-as-root"], "srun": ["srun", "--mpi=pmix"]}
+STUDY = """
+[parameters]
+x = [0, 1]
+[solver]
+command = {command}
+output = "out.dat"
+stop_signal = "SIGUSR2"
+env = {{ OMPI_MCA_btl = "self,vader", OMPI_MCA_mpi_yield_when_idle = "1" }}
+[objective]
+minimize = "mean(drag)"
+[run]
+max_samples = {rows}
+transient = 0
+checkpoint = "run"
+[cluster]
+kind = "slurm"
+cores = 1
+ranks = 2
+memory = "1GB"
+walltime = "{walltime}"
+log_directory = "the logs"
+scheduler_options = {{ host = "127.0.0.1" }}
+"""
+
+
+def slurm(*command):
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+
+
+def conduct(folder, launcher, rows, walltime):
+    """The first job is cancelled once the study is under way."""
+    subprocess.run(["mpicc", SOURCE, "-o", folder / "solver", "-lm"], check=True)
+    command = json.dumps([*LAUNCHERS[launcher], str(folder / "solver"), "{{x}}"])
+    (folder / "study.toml").write_text(STUDY.format(command=command, rows=rows, walltime=walltime))
+    run = [
+        sys.executable,
+        "-m",
+        "alphadogs_stream",
+        "run",
+        folder / "study.toml",
+        "--json",
+        "--seed",
+        "0",
+    ]
+    with subprocess.Popen(run, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as study:
+        while study.poll() is None and len(list(folder.glob("run/points/*/out.dat"))) < 4:
+            time.sleep(0.2)
+        if study.poll() is None:
+            slurm("scancel", *slurm("squeue", "--noheader", "--format=%i"))
+        output, errors = study.communicate()
+    result, faults = json.loads(output or errors), 0
+    for point in result["points"]:
+        own = max(
+            folder.glob(f"run/points/x_{point['x'][0]:.6g}*/out.dat"),
+            key=lambda p: p.stat().st_size,
+        )
+        drag = read_series(own, "drag")[: point["n_samples"]]
+        faults += len(drag) != point["n_samples"] or not np.isclose(
+            drag.mean(), point["fun"], atol=1e-9
+        )
+    return {
+        "rows used": result["n_samples"],
+        "rows simulated": sum(
+            path.stat().st_size for path in folder.glob("run/points/*/simulated")
+        ),
+        "points whose rows are not the solver's": int(faults),
+        "new runs": sum(point["n_restarts"] for point in result["points"]),
+        "jobs": len(list(folder.glob("the logs/*.err"))),
+        "jobs left": slurm("squeue", "--noheader", "--states=PD,R", "--format=%i"),
+        "answer": result["x"][0],
+        "message": result["message"],
+        "errors": errors,
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("launcher", choices=LAUNCHERS)
+    parser.add_argument("--rows", type=int, default=6000)
+    parser.add_argument("--walltime", default="00:01:00")
+    parser.add_argument("--folder", type=Path)
+    options = vars(parser.parse_args())
+    with tempfile.TemporaryDirectory() as scratch:
+        print(
+            json.dumps(
+                conduct(**options | {"folder": options["folder"] or Path(scratch)}), indent=1
+            )
+        )
