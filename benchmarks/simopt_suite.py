@@ -57,7 +57,7 @@ def _generators(problem, *seed):
 
 def _replicate(problem, x, generators, n):
     """The next `n` values to minimize. The library's `minmax` is 1 where it maximizes."""
-    solution = Solution(tuple(map(float, x)), problem)
+    solution = Solution(tuple(v if isinstance(v, int) else float(v) for v in x), problem)
     solution.attach_rngs(generators, copy=False)
     problem.simulate(solution, n)
     return -problem.minmax[0] * solution.objectives[:, 0]
@@ -71,19 +71,27 @@ class Replications:
         self.budget = self.problem.factors["budget"]
 
     def __call__(self, x, rng):
-        generators = _generators(self.problem, tuple(rng.integers(1, mrgm2, 6).tolist()))
+        return stream(self.problem, x, rng)
 
-        # A plain function could run in a thread, and all points share the problem's one model.
-        async def pull(n):
-            return _replicate(self.problem, x, generators, n)
 
-        return SimpleNamespace(pull=pull)
+def stream(problem, x, rng):
+    generators = _generators(problem, tuple(rng.integers(1, mrgm2, 6).tolist()))
+
+    # A plain function could run in a thread, and all points share the problem's one model.
+    async def pull(n):
+        return _replicate(problem, x, generators, n)
+
+    return SimpleNamespace(pull=pull)
+
+
+def score_of(name, x, replications):
+    """On the default seed's stream 0, which the library keeps from its solvers for this purpose."""
+    problem = problem_directory[name]()
+    return float(_replicate(problem, x, _generators(problem), replications).mean())
 
 
 def score(name, x):
-    """On the default seed's stream 0, which the library keeps from its solvers for this purpose."""
-    problem = problem_directory[name]()
-    return float(_replicate(problem, x, _generators(problem), CASES[name].replications).mean())
+    return score_of(name, x, CASES[name].replications)
 
 
 def run(name, seed):

@@ -14,6 +14,15 @@ import numpy as np
 from alphadogs_stream import load, optimize_sync
 from simulators import Lorenz
 
+_LIMIT = {"constraints": {"spread": lambda stats: stats.std[0] - 8.6}}
+_LEVELS = {"fidelity": {"level": [0, 1]}, "cost": lambda params: 1 + 3 * params["level"]}
+KINDS = [
+    {"max_samples": 20_000, "warm_start": True},
+    {"max_samples": 20_000},
+    {"max_samples": 10_000, "warm_start": "verify", **_LIMIT},
+    {"max_cost": 30_000, "warm_start": True, **_LEVELS},
+]
+
 
 @dataclass
 class Report:
@@ -26,15 +35,19 @@ class Report:
 class Logged:
     """Lorenz, with a line in `log` for each pull, a failing corner, and some large snapshots."""
 
-    def __init__(self, x, rng, log):
+    def __init__(self, x, rng, log, level=1):
         if x[0] > 29 and x[1] < 2:
             raise FloatingPointError("diverged")
         self.stream, self.x, self.log = Lorenz()(x, rng), x, log
-        self.restore = self.stream.restore
+        self.restore, self.start_from = self.stream.restore, self.stream.start_from
+        self.level = level
 
     async def pull(self, n):
-        os.write(self.log, f"{self.x.tolist()} {self.stream.snapshot()['samples']}\n".encode())
-        return await self.stream.pull(n)
+        os.write(
+            self.log,
+            f"{self.x.tolist()} {self.level} {self.stream.snapshot()['samples']}\n".encode(),
+        )
+        return await self.stream.pull(n) + 0.1 * (1 - self.level)
 
     def snapshot(self):
         return {**self.stream.snapshot(), "ballast": np.zeros(2000 if self.x[1] > 2.7 else 0)}
@@ -44,10 +57,10 @@ def study(folder, seed, checkpoint):
     lorenz = Lorenz()
     with (folder / f"pulls-{os.getpid()}").open("ab") as log:
         return optimize_sync(
-            lambda x, rng: Logged(x, rng, log.fileno()),
+            lambda x, rng, params: Logged(x, rng, log.fileno(), params.get("level", 1)),
             lorenz.bounds,
             objective=lorenz.objective,
-            max_samples=20_000,
+            **KINDS[seed % len(KINDS)],
             seed=seed,
             checkpoint=checkpoint,
         )

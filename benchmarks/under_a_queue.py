@@ -66,10 +66,9 @@ def conduct(folder, launcher, rows, walltime):
         output, errors = study.communicate()
     result, faults = json.loads(output or errors), 0
     for point in result["points"]:
-        own = max(
-            folder.glob(f"run/points/x_{point['x'][0]:.6g}*/out.dat"),
-            key=lambda p: p.stat().st_size,
-        )
+        name = f"run/points/x_{point['x'][0]:.6g}"
+        paths = [*folder.glob(f"{name}/out.dat"), *folder.glob(f"{name}_*/out.dat")]
+        own = max(paths, key=lambda path: path.stat().st_size)
         drag = read_series(own, "drag")[: point["n_samples"]]
         faults += len(drag) != point["n_samples"] or not np.isclose(
             drag.mean(), point["fun"], atol=1e-9

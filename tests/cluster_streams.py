@@ -3,6 +3,7 @@
 import functools
 import itertools
 import json
+import multiprocessing
 import os
 import signal
 import time
@@ -124,3 +125,26 @@ class Unsendable:
 
     def __reduce__(self):
         return _refuse, ()
+
+
+class Heavy:
+    size = 40_000_000
+
+    def __init__(self, x, rng):
+        self.level, self.rng, self.ballast = 5 * (x[0] - 0.3) ** 2, rng, b"x" * self.size
+        self.snapshot, self.restore = dict, lambda state: None
+
+    async def pull(self, n):
+        await anyio.sleep(0.15)
+        return self.rng.normal(self.level, 0.3, n)
+
+
+def with_a_child(x, rng):
+    child = multiprocessing.get_context("fork").Process(target=int)
+    child.start()
+    child.join()
+    while True:
+        yield x[0] + rng.normal()
+
+
+with_a_child.bounds = [(0, 1)]

@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+import sys
 
 import pytest
 
@@ -99,3 +100,10 @@ def test_a_signal_saves_closes_and_says_how_to_continue(folder, number, status):
     saved = load(folder / "my run")
     assert f"{saved.n_samples} samples" in out
     assert f"Interrupted by {number.name}" in saved.message
+
+
+def test_help_loads_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "alphadogs_stream", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "alphadogs_stream.cli.main" in done.stderr
+    assert not any(name in done.stderr for name in ("numpy", "scipy", "numba", "dask"))

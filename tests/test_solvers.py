@@ -10,10 +10,12 @@ import psutil
 import pytest
 
 from alphadogs_stream import ExternalSolver, load, optimize, optimize_sync, read_series
+from alphadogs_stream.solvers.processes import Family
 from tests.fake_solver import value
 from tests.helpers import (
     ALPHADOGS,
     ENVIRONMENT,
+    ROOT,
     bits,
     fake,
     noisy_bowl,
@@ -334,3 +336,23 @@ class TestAdoption:
     def test_mistakes_are_named(self, adopt, message):
         with pytest.raises((ValueError, TypeError, FileNotFoundError), match=message):
             optimize_sync(noisy_bowl, BOUNDS, adopt=adopt)
+
+
+def test_a_solver_that_signals_cannot_pause_is_noticed_and_stopped_instead(tmp_path, monkeypatch):
+    """As when its ranks are on another machine."""
+    monkeypatch.setattr(Family, "pause", lambda family: None)
+    command = [sys.executable, "-S", ROOT / "tests/relaxing_solver.py", "on a signal", "{{x}}"]
+    solver = ExternalSolver(command, output="out.dat", columns=["drag"], stop_signal="SIGUSR2")
+    live = []
+
+    def note(result):
+        time.sleep(0.1)
+        live.append(sum("relaxing" in " ".join(p.cmdline()[:3]) for p in processes_in(tmp_path)))
+
+    result = optimize_sync(
+        solver, {"x": (0, 1)}, max_samples=1500, checkpoint=tmp_path, seed=0, callback=note
+    )
+    assert "output grew while it was paused" in result.message
+    assert "stopped and restarted" in result.message
+    assert max(live[-10:]) <= 1 < max(live)
+    assert not any(point.n_restarts or point.error for point in result.points)

@@ -1,0 +1,77 @@
+"""MPI solvers and lost jobs, on a real SLURM of one node."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from alphadogs_stream.cluster.launch import Wish, _seconds, in_queue
+from tests.helpers import ALPHADOGS, ENVIRONMENT, ROOT, needs, processes_in
+
+ONE_NODE = ROOT / "examples/slurm/one_node.sh"
+
+
+def beside_slurm(*command, cwd=ROOT):
+    return subprocess.run(
+        [ONE_NODE, *map(str, command)],
+        env=ENVIRONMENT,
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=400,
+    )
+
+
+@needs("sbatch", "slurm-wlm munge")
+@needs("mpicc", "libopenmpi-dev")
+@pytest.mark.parametrize("launcher", ["srun", "mpirun"])
+def test_an_mpi_solver_is_paused_and_outlives_a_cancelled_job(launcher, tmp_path):
+    module = [sys.executable, "-m", "benchmarks.under_a_queue"]
+    done = beside_slurm(
+        *module, launcher, "--rows", 400, "--walltime", "00:10:00", "--folder", tmp_path
+    )
+    outcome = json.loads(done.stdout or done.stderr)
+    assert (outcome["rows used"], outcome["jobs"], outcome["jobs left"]) == (400, 2, [])
+    assert outcome["points whose rows are not the solver's"] == outcome["new runs"] == 0
+    # Unpaused, each of a dozen solvers would write 50 rows a second to the end.
+    assert outcome["rows simulated"] < 800
+    assert "cannot be paused" not in outcome["message"]
+    assert "Traceback" not in outcome["errors"]
+    assert processes_in(tmp_path) == []
+
+
+@needs("sbatch", "slurm-wlm munge")
+def test_a_job_that_cannot_start_ends_the_run_with_its_log(tmp_path):
+    cluster = (
+        "slurm(jobs=2, cores=1, memory='1GB', scheduler_options={'host': '127.0.0.1'}, "
+        "job_script_prologue=['echo module foam/99 not found >&2', 'exit 1'])"
+    )
+    done = beside_slurm(*ALPHADOGS, "run", "simulators:Lorenz", "--cluster", cluster, cwd=tmp_path)
+    assert done.returncode == 1, done.stderr
+    assert "ended before its worker had connected" in done.stdout
+    assert "module foam/99 not found" in done.stdout
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_the_job_script_of_a_pbs_cluster_asks_for_the_ranks():
+    table = {"kind": "pbs", "cores": 2, "ranks": 8, "memory": "1GB", "walltime": "02:00:00"}
+    with in_queue(Wish.parse(table | {"scheduler_options": {"host": "127.0.0.1"}})) as cluster:
+        script = cluster.job_script()
+    assert "ncpus=16:mpiprocs=16" in script
+    assert "--lifetime 7020s" in script
+
+
+@pytest.mark.parametrize(
+    ("walltime", "seconds"),
+    [
+        ("01:30:00", 5400),
+        ("90", 5400),
+        ("5:30", 330),
+        ("2-12", 216_000),
+        ("1-0:0:5", 86_405),
+        ("", None),
+    ],
+)
+def test_walltimes_as_slurm_writes_them(walltime, seconds):
+    assert _seconds(walltime) == seconds
