@@ -71,7 +71,9 @@ CASES = {
     "a rotor": _rotor,
     "SAN-1": partial(_simopt, "SAN-1", [Log(0.01, 10)] * 13, 2000),
     "DUALSOURCING-1": partial(_simopt, "DUALSOURCING-1", [Integer(0, 150)] * 2, 100),
-    "IRONORE-1": partial(_simopt, "IRONORE-1", [(0, 260), Integer(0, 10_000), (0, 260), (0, 260)], 300),
+    "IRONORE-1": partial(
+        _simopt, "IRONORE-1", [(0, 260), Integer(0, 10_000), (0, 260), (0, 260)], 300
+    ),
     "TABLEALLOCATION-1": partial(
         _simopt, "TABLEALLOCATION-1", [Integer(0, 80 // size) for size in (2, 4, 6, 8)], 200,
         lambda params: np.dot(list(params.values()), (2, 4, 6, 8)) <= 80,

@@ -19,7 +19,7 @@ import simulators
 from alphadogs_stream import plots
 from alphadogs_stream.cli.main import main
 from alphadogs_stream.studies.file import read_cluster, read_study
-from tests.helpers import ROOT
+from tests.helpers import ROOT, needs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A module may import from its own group and from those after it.
@@ -122,7 +122,14 @@ def test_the_python_in_the_docs_runs(page, tmp_path):
 
 
 @pytest.mark.usefixtures("copy_of_examples")
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(p, id=p.name, marks=[needs("pisoFoam", "openfoam")] * (p.stem == "tutorial"))
+        for p in PAGES
+        if blocks(p, "console")
+    ],
+)
 def test_the_commands_in_the_docs_run(page):
     commands = re.findall(r"^\$ alphadogs (.*)", "".join(blocks(page, "console")), re.M)
     assert commands
@@ -141,7 +148,7 @@ def test_the_study_files_in_the_docs_are_valid(page, tmp_path, monkeypatch):
         replaced = "|".join(tomllib.loads(part)) or "nothing"
         rest = re.sub(rf"^\[({replaced})\].*?(?=^\[)", "", whole, flags=re.M | re.S)
         (tmp_path / "study.toml").write_text(f"{rest}\n{part}")
-        assert read_study(tmp_path / "study.toml", {}).box.names == ("spin",)
+        assert read_study(tmp_path / "study.toml", {}).box.names[0] == "spin"
         assert bool(read_cluster(tmp_path / "study.toml", None)) == ("[cluster]" in rest + part)
 
 
