@@ -11,10 +11,11 @@ import anyio.lowlevel
 
 from alphadogs_stream.averaging.stats import Stats
 from alphadogs_stream.checkpoint import store
+from alphadogs_stream.controller.arguments import as_folder
 from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.controller.loop import Controller
 from alphadogs_stream.controller.outcome import result_of
-from alphadogs_stream.controller.settings import DEFAULT_WORKERS, as_folder, check
+from alphadogs_stream.controller.settings import DEFAULT_WORKERS, check
 from alphadogs_stream.methods.constants import Method
 from alphadogs_stream.progress import watching
 from alphadogs_stream.result import Result

@@ -32,8 +32,10 @@ def format_value(value: float, sigma: float) -> str:
 
 def format_range(low: float, high: float) -> str:
     """With two digits of its width."""
+    if low == high:
+        return format_setting(low)
     size = max(abs(low), abs(high))
-    digits = min(2 + math.ceil(math.log10(size / (high - low))), 17) if high > low else 6
+    digits = min(2 + math.ceil(math.log10(size / (high - low))), 17)
     return f"{low:.{digits}g} to {high:.{digits}g}"
 
 

@@ -27,6 +27,7 @@ from alphadogs_stream.text import as_cell, format_value
 from benchmarks.problems import Noisy
 from simulators import Parabola
 from tests.helpers import ENVIRONMENT, LINE, TOLD, Spy, bowl, needs, stop_after
+from tests.test_kinds import MIXED, Rotor
 
 NAMES = {"<script>$a^$": (0, 1), "=[red]b": (0, 1), "fun": (2, 2)}
 ERROR = "=<script>document.title=6*7</script><img src=x> $x^$ [red]no[/blue]\x1b[2J"
@@ -292,3 +293,34 @@ def test_without_the_extras_the_core_works_and_each_is_named(tmp_path):
 
 def test_a_value_of_one_digit_has_no_bare_point():
     assert format_value(3e-5, 4.7e-4) == "3e-05 ± 0.00047"
+
+
+def test_the_report_draws_the_searchs_own_model(tmp_path):
+    """A curve through the points' values would round the kink off, or dip below zero."""
+    result = optimize_sync(
+        Spy(truth=lambda x: 3 * x[0], noise=0.05), {"spin": (0, 1)}, max_samples=600, seed=0,
+        objective=lambda s: abs(s.mean[0] - 2), checkpoint=tmp_path,
+    )  # fmt: skip
+    ax = plots.samples(load(tmp_path), Figure().subplots())
+    x, y = next(line for line in ax.lines if line.get_label() == "model ± 2σ").get_data()
+    assert y.min() >= 0
+    assert y == pytest.approx(abs(3 * x - 2), abs=0.05)
+    assert x[y.argmin()] == result.x[0]
+
+
+def test_a_report_of_kinds_limits_levels_and_a_maximum(tmp_path):
+    optimize_sync(
+        Rotor, MIXED, objective=lambda s: -s.mean[0], maximize=True, seed=0, checkpoint=tmp_path / "run",
+        constraints={"<never>": lambda s: s.mean[0] + 9}, fidelity={"cells": [1, 2]},
+        cost=lambda params: params["cells"], max_cost=300,
+    )  # fmt: skip
+    assert main(["report", str(tmp_path / "run"), "-o", str(tmp_path / "page.html")]) == 0
+    page = (tmp_path / "page.html").read_text()
+    for text in ("greatest value", "&lt;never&gt;", "broken", "sst, sa, laminar", "at cells = 2"):
+        assert text in page
+    result = load(tmp_path / "run")
+    ax = plots.samples(result, Figure().subplots(), ["viscosity", "model"])
+    assert ax.get_xscale() == "log"
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["sst", "sa", "laminar"]
+    star = plots.convergence(result, Figure().subplots()).containers[0].lines[0]
+    assert (result.success, star.get_ydata()[0]) == (False, result.fun)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import signal
 import subprocess
 
@@ -28,8 +29,34 @@ def test_the_cylinder_study_finds_the_lift(tmp_path):
     assert result["success"]
     lift = np.loadtxt(cylinder_by_hand(study, repr(result["params"]["spin"]), "200"))[2000:, 3]
     assert lift.mean() == pytest.approx(-2, abs=0.1)
+    assert result["n_samples"] < 4000
+    assert [point["parent"] is None for point in result["points"]].count(True) == 1
+    # A parent is stopped and restarted, and must not take any time step twice.
     for point in study.parent.glob("cylinder.run/points/*"):
-        assert (point / "stdout.1.log").read_text().count("Create time") == 1
+        steps = re.findall(r"^Time = (.*)", (point / "stdout.1.log").read_text(), re.M)
+        assert len(set(steps)) == len(steps) > 0
+
+
+@needs("pisoFoam", "openfoam")
+def test_the_cylinders_least_drag_is_within_its_limits(tmp_path):
+    study = example("cylinder", tmp_path).with_name("least_drag.toml")
+    result = run(study, "--max-samples", 5000)
+    assert result["feasible"]
+    parameters, viscosity = study.parent / "case/system/parameters", result["params"]["viscosity"]
+    parameters.write_text(parameters.read_text().replace("0.01;", f"{viscosity};"))
+    output = cylinder_by_hand(study, repr(result["params"]["spin"]), "130")
+    drag, lift = (read_series(output, name)[1300:] for name in ("Cd", "Cl"))
+    assert drag.mean() == pytest.approx(result["fun"], abs=0.03)
+    assert -2.02 < lift.mean() < -1.5
+    assert lift.std() < 0.26
+
+
+@needs("lmp", "lammps")
+def test_the_fluid_starts_from_restart_files(tmp_path):
+    result = run(example("lennard_jones", tmp_path).with_name("warm.toml"), "--max-samples", 1500)
+    assert "warm start failed" not in result["message"]
+    assert sum(point["parent"] is not None for point in result["points"]) > 2
+    assert result["params"]["density"] == pytest.approx(0.848, abs=0.01)
 
 
 @needs("pisoFoam", "openfoam")

@@ -60,6 +60,7 @@ class ClusterFleet(Fleet):
         return frozenset(index for index, each in self._addresses().items() if each in full)
 
     async def start(self) -> None:
+        self._pickled = _pickled(self._streams)  # A solver has been told about the study by now.
         self._link.start()
         while not (self._link.polls or self._link.trouble):
             await anyio.sleep(POLL_SECONDS / 25)

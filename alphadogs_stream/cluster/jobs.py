@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import re
 import subprocess
 from pathlib import Path
@@ -65,7 +66,11 @@ def _in_the_queue(jobs: list[Any]) -> set[str] | None:
     if not jobs:
         return set()
     is_slurm, ids = jobs[0].submit_command == "sbatch", [job.job_id for job in jobs]
-    command = ["squeue", "--noheader", "--me", "--format=%i %t"] if is_slurm else ["qstat", *ids]
+    command = (
+        ["squeue", "--noheader", f"--user={os.getuid()}", "--format=%i %t"]
+        if is_slurm
+        else ["qstat", *ids]
+    )
     try:
         done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     except (OSError, subprocess.TimeoutExpired):

@@ -5,21 +5,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.averaging.transient import MIN_LENGTH
-from alphadogs_stream.controller import checks, giving_up, resuming, stopping, warm_starts
+from alphadogs_stream.controller import giving_up, resuming, stopping
 from alphadogs_stream.controller.assessment import Assessor
-from alphadogs_stream.controller.budget import Budget
 from alphadogs_stream.controller.intake import Intake
+from alphadogs_stream.controller.orders import Orders
 from alphadogs_stream.controller.outcome import answer, result_of
 from alphadogs_stream.controller.recorder import Recorder
-from alphadogs_stream.controller.settings import Settings, price_at
+from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.controller.steps import Steps
 from alphadogs_stream.methods import interval
 from alphadogs_stream.methods.accelerated import AcceleratedSearch
 from alphadogs_stream.methods.evidence import Request, supplement
@@ -27,10 +26,10 @@ from alphadogs_stream.result import Ending, Reason, Result
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.streams.owner import Delivery, Order
 
-# The most values in one pull. This bounds the memory, and what a kill can cost.
-_LARGEST_PULL = 2**17
 # The answer is noted, for plots, each time that the samples have grown by this factor.
 _NOTED = 1.07
+# With so many workers, one delivery changes too little to be worth a look of its own.
+_CROWD = 16
 _TROUBLES = (Reason.OUTAGE, Reason.TOO_SHORT)
 
 
@@ -45,7 +44,8 @@ class Engine:
         self._workers, self._blocked = settings.workers or 1, frozenset[int]()
         self.ending: Ending | None = None
         self._provisional = False  # The pulls in flight may yet change the answer that met a rule.
-        self.may_park = settings.max_live is not None
+        self.orders = Orders(settings, self.ledger, self.intake)
+        self._unseen = 0  # deliveries since the estimates were brought up to date
         try:
             resuming.note_terms(self._recorder, settings)
             resuming.withdraw_what_is_not_allowed(self._recorder, settings)
@@ -87,11 +87,14 @@ class Engine:
             self.refresh()
             planned, self.ending, self._provisional = self._judge().ending, None, False
         while self.ending is None:
-            if planned is None and (order := self._next_order(busy)):
+            if planned is None and (order := self.orders.next(busy, self._workers)):
                 return order
             planned = planned or self._plan(idle=not busy)
             if isinstance(planned, Ending):
-                if self._provisional or planned.reason in _TROUBLES or not self._check_answer():
+                is_final = not self._provisional and planned.reason not in _TROUBLES
+                if is_final and self._steps.check_the_answer():
+                    self._stale = True
+                else:
                     self.ending = planned
             elif planned != "pull":
                 return planned
@@ -102,55 +105,12 @@ class Engine:
         transient = self._assessor.transient_after(None, self.ledger.sites[delivery.index].x)
         self.intake.enter(delivery, transient=transient, stopping=stopping)
         self._ended += [delivery.index] * (delivery.ended and not delivery.lost)
-        self._stale = True
-        try:
-            if self._settings.checkpoint:  # Otherwise the next step or result does it.
+        self._stale, self._unseen = True, self._unseen + 1
+        try:  # For readers of the checkpoint. Otherwise the next step or result does it.
+            if self._settings.checkpoint and self._unseen > self._workers // _CROWD:
                 self.refresh()
         finally:  # An objective that raises must not cost the samples.
             self._recorder.commit()
-
-    def _next_order(self, busy: Mapping[int, int]) -> Order | None:
-        """The next pull of a step that is not finished."""
-        settings, ledger = self._settings, self.ledger
-        budget, owing = Budget(settings, ledger), [i for i, s in enumerate(ledger.sites) if s.owed]
-        largest = max(1, _LARGEST_PULL // (ledger.layout.width if ledger.layout else 1))
-        held = self._held()
-        for index in () if self.intake.is_halted else owing:
-            site = ledger.sites[index]
-            waits = bool(held) and not site.pulled and site.parent in busy
-            if index in busy or index in held or waits:
-                continue
-            if (room := budget.room(budget.site_prices[index], busy)) > 0:
-                return self._order(index, int(min(site.owed, room, largest)))
-        return None
-
-    def _held(self) -> frozenset[int]:
-        settings = self._settings
-        is_by_folder = settings.warm_start and settings.starts_processes
-        return warm_starts.held(self.ledger) if is_by_folder else frozenset()
-
-    def parent_to_close(self, index: int) -> int | None:
-        """The solver that must write its restart point and end, before this one can start."""
-        launcher, site = self._settings.streams, self.ledger.sites[index]
-        if not isinstance(launcher, Launcher) or site.parent is None or site.saved:
-            return None
-        parent = self.ledger.sites[site.parent]
-        is_safe = launcher.plan.recipe.stops_whole and parent.saved and not parent.adopted
-        return site.parent if is_safe else None
-
-    def _order(self, index: int, count: int) -> Order:
-        settings, site = self._settings, self.ledger.sites[index]
-        # A healthy stream takes longer over a longer pull.
-        expected = count * site.seconds / site.pulled if site.pulled else 0.0
-        patience = (settings.stall_seconds or math.inf) + 3 * expected
-        if settings.starts_processes and not site.adopted:
-            patience = math.inf
-        keep_state = bool(
-            settings.checkpoint or self.may_park or settings.starts_processes or settings.warm_start
-        )
-        # Each hand-in costs the controller time, so many streams make theirs less often.
-        stretch, delay = max(1.0, self._workers / 4), self.intake.setbacks.delay(index)
-        return Order(index, count, keep_state, patience, stretch, delay)
 
     def _plan(self, *, idle: bool) -> Ending | Literal["pull", "refined"] | None:
         """Add the next step to the history. `idle` says that no pull is in flight."""
@@ -175,12 +135,13 @@ class Engine:
         if room <= 0:
             return giving_up.out_of_budget(self._seen, ledger.candidate) if idle else None
         wanted = self._advice(verdict) or search.ask()
-        if (request := self._affordable(wanted)) is None:
+        if (request := self._steps.affordable(wanted)) is None:
             was_too_dear = wanted is not None
             ending = giving_up.out_of_steps(self._seen, search.length, was_too_dear=was_too_dear)
             return ending if idle else None
-        for point in (request.point, *request.siblings):
-            self._record_step(replace(request, point=point))
+        for each in (request, *request.siblings):
+            self._steps.take(each)
+        self._stale |= request.kind != "refine"
         return "refined" if request.kind == "refine" else "pull"
 
     def _judge(self) -> stopping.Verdict:
@@ -193,16 +154,19 @@ class Engine:
         ledger, changed = self.ledger, self._assessor.estimate()
         before = repr((ledger.sigma, ledger.candidate, ledger.limits))
         ledger.sigma = self._settings.sigma
-        self._seen = self._assessor.assess(self._workers, self._blocked | self._held())
+        self._seen = self._assessor.assess(self._workers, self._blocked | self.orders.held())
         self._pool, self._evidence = self._seen.pool, self._seen.evidence
         self._search.tell(self._evidence)
+        self._steps = Steps(
+            self._settings, self._recorder, self._assessor, self._seen, self._search.state
+        )
         ledger.candidate = self._search.candidate()
         ledger.limits = self._limits_at(ledger.candidate)
         if changed or before != repr((ledger.sigma, ledger.candidate, ledger.limits)):
             fields = {"sigma": ledger.sigma, "candidate": ledger.candidate, "changed": changed}
             self._recorder.stage({"type": "estimates", **fields, "limits": ledger.limits})
             self._note_answer()
-        self._stale = False
+        self._stale, self._unseen = False, 0
 
     def _limits_at(self, index: int | None) -> list[list[float]]:
         evidence = self._evidence
@@ -268,99 +232,13 @@ class Engine:
         samples = max(3 * evidence.unit, int(evidence.kept[blocker]) // 4)
         return supplement(evidence, blocker, samples)
 
-    def _room_at(self, point: Floats) -> float:
-        """The samples that the search can still pay for there."""
-        evidence, budget = self._evidence, self._seen.budget
-        if evidence.budget is None or not budget.is_priced:
-            return evidence.room
-        price = float(budget.prices(point[None])[0])
-        owed = {index: site.owed for index, site in enumerate(self.ledger.sites) if site.owed}
-        # A budget that is counted in typical samples is rounded, and may hold a reserve.
-        planned = math.ceil((evidence.room + 1) * budget.typical / price)
-        return min(budget.room(price, owed), planned)
-
-    def _affordable(self, request: Request | None) -> Request | None:
-        """A new stream that could not outlast its transient gives way to the candidate."""
-        evidence, best = self._evidence, self.ledger.candidate
-        if request is None or request.kind == "refine":
-            return request
-        needed = 1.0
-        if request.kind == "identify" and best is not None:
-            place = request.point[None]
-            needed = evidence.costs.transients(place)[0] + min(request.samples, 3 * evidence.unit)
-            needed += evidence.costs.setup / evidence.costs.per_sample(place)[0]
-        if self._room_at(request.point) >= needed:
-            return request
-        if best is None or not evidence.available[best]:
-            return None
-        room = self._room_at(evidence.points[best])
-        samples = int(min(room, 4 * max(needed, request.samples)))
-        return supplement(evidence, best, samples) if samples > 0 else None
-
-    def _record_step(self, request: Request) -> None:
-        ledger, settings, index = self.ledger, self._settings, request.index
-        step: dict[str, Any] = {}
-        if index is None:
-            exact = (
-                x
-                for x in settings.given_points
-                if np.array_equal(ledger.box.to_unit(x), request.point)
-            )
-            x, origin, pulled = next(exact, ledger.box.to_user(request.point)), None, 0
-        else:
-            site = ledger.sites[index]
-            x, origin, pulled = site.x, site.origin, site.pulled
-        if request.kind == "identify":
-            step["adopted"] = any(np.array_equal(each.x, x) for each in settings.adopt)
-            if self._seen.parents and not step["adopted"]:
-                step["parent"] = self._seen.parents.nearest(request.point)
-                origin = ledger.origin(request.point, step["parent"])
-        owed = request.samples + max(self._assessor.transient_after(origin, x) - pulled, 0)
-        self._record(request, x, int(min(owed, self._room_at(request.point))), **step)
-
-    def _record(self, request: Request, x: Floats, owed: int, **more: Any) -> None:
-        step = {"type": "step", "kind": request.kind, "x": x.tolist()}
-        if request.kind != "refine":
-            point = len(self.ledger.sites) if request.index is None else request.index
-            step |= {"point": point, "unit": request.point.tolist(), "owed": max(owed, 0)}
-            self._stale = True
-        if request.kind == "identify" and callable(cost := self._settings.cost):
-            step["price"] = price_at(cost, self.ledger.box, x)
-        self._recorder.record({**step, **more, "method": self._search.state()})
-
-    def _check_answer(self) -> bool:
-        """Take a step of a stream that checks the answer, if one is due."""
-        ledger, best, (pool, evidence, budget, parents) = (
-            self.ledger,
-            self.ledger.candidate,
-            self._seen,
-        )
-        due = [] if best is None else list(checks.at_the_answer(ledger, best))
-        for number, check in enumerate(due):
-            unit = ledger.box.to_unit(check.x)
-            parent = None if check.is_cold else parents.nearest(unit)
-            transient = self._assessor.transient_after(ledger.origin(unit, parent), check.x)
-            least = transient + max(3 * evidence.unit, evidence.cycles, 3)
-            room = budget.room(float(budget.prices(unit[None])[0]), {})
-            # It leaves some for those after it.
-            share = max(min(room, least), room / (len(due) - number))
-            samples = int(min(checks.samples_due(ledger, pool, check, least), share))
-            if check.point is not None and samples > 0:
-                self._record(Request("supplement", unit, check.point), check.x, samples)
-            elif samples > transient and self._settings.region.allows_x(check.x):
-                more = {"adopted": False, "verifies": best, "parent": parent}
-                self._record(Request("identify", unit), check.x, samples, **more)
-            else:
-                continue
-            return True
-        return False
-
     def _reopen(self, index: int) -> None:
         site, evidence = self.ledger.sites[index], self._evidence
         anew = site.outdated or site.saved is None
         self._recorder.record({"type": "reopen", "point": index, "anew": anew})
         samples = max(self._search.length or 0, 3 * evidence.unit, MIN_LENGTH)
-        self._record_step(supplement(evidence, index, samples))
+        self._steps.take(supplement(evidence, index, samples))
+        self._stale = True
 
     def _check_hope(self, *, idle: bool) -> None:
         """Raise if the first points have all failed."""

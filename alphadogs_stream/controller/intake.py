@@ -9,10 +9,11 @@ import numpy as np
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.checkpoint import codec
+from alphadogs_stream.controller.arguments import Adoption
 from alphadogs_stream.controller.outage import OutageWatch
 from alphadogs_stream.controller.recorder import Recorder
 from alphadogs_stream.controller.setbacks import Setbacks
-from alphadogs_stream.controller.settings import Adoption, Settings
+from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.result import Ending, Reason
 from alphadogs_stream.streams.faults import BadOutput, fault_of
 from alphadogs_stream.streams.fleet import Past

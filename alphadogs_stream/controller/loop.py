@@ -109,7 +109,7 @@ class Controller:
             await self._receive(engine, fleet)
 
     async def _dispatch(self, engine: Engine, fleet: Fleet, order: Order) -> None:
-        parent = None if fleet.is_live(order.index) else engine.parent_to_close(order.index)
+        parent = None if fleet.is_live(order.index) else engine.orders.parent_to_close(order.index)
         if parent is not None and fleet.is_live(parent):
             await fleet.close(parent)
         try:
@@ -118,7 +118,7 @@ class Controller:
             engine.stop(Ending(Reason.OUTAGE, str(reason)))
             return
         if not fleet.is_live(order.index):
-            engine.may_park |= fleet.is_short_of_memory
+            engine.orders.may_park |= fleet.is_short_of_memory
             launch, past = await self._thread.run(lambda: engine.intake.launch(order.index))
             fleet.open(order.index, launch, past)
         fleet.order(order)

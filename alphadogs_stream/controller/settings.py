@@ -2,16 +2,26 @@
 
 import inspect
 import math
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeVar
-
-import numpy as np
+from typing import Any, Literal, TypeVar
 
 from alphadogs_stream.arrays import Floats
-from alphadogs_stream.extras import needs_extra
+from alphadogs_stream.controller.arguments import (
+    MOST_GIVEN,
+    MOST_WORKERS,
+    Adoption,
+    as_adoptions,
+    as_client,
+    as_constraints,
+    as_cost,
+    as_folder,
+    as_function,
+    as_method,
+    as_plain_function,
+    as_warm_start,
+)
 from alphadogs_stream.methods import vetting
 from alphadogs_stream.methods.accelerated import AcceleratedSearch
 from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
@@ -21,10 +31,8 @@ from alphadogs_stream.methods.evidence import Search
 from alphadogs_stream.methods.goal import Goal, Target
 from alphadogs_stream.methods.smf import SMFSearch
 from alphadogs_stream.result import CostUnit
-from alphadogs_stream.solvers.adoption import as_stream
 from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.solvers.launcher import Launcher
-from alphadogs_stream.space import grid
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.space.region import Region
 from alphadogs_stream.streams.sources import keywords_of
@@ -40,9 +48,6 @@ from alphadogs_stream.validation import (
 
 T = TypeVar("T")
 
-# A posterior or a triangulation holds no more points than this.
-MOST_WORKERS = MOST_GIVEN = 1000
-_MOST_CONSTRAINTS = 32
 _OF_A_STUDY = {
     "objective", "maximize", "constraints", "allowed", "x0", "max_samples", "max_cost",
     "max_seconds", "tol", "target", "transient", "sigma", "cost", "warm_start", "method", "workers",
@@ -57,11 +62,6 @@ class _Default(int):
 
 # It is 1, but can be told from a 1 that was given.
 DEFAULT_WORKERS: int = _Default(1)
-
-
-class Adoption(NamedTuple):
-    x: Floats
-    stream: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,15 +146,15 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
     box, sigma = Box.parse(bounds, options.get("fidelity")), options.get("sigma", "auto")
     stall_seconds = optional("stall_seconds", positive_number)
     checkpoint = optional("checkpoint", as_folder)
-    adopt = optional("adopt", lambda _, pairs: _adoptions(pairs, box, streams)) or []
-    warm_start = _warm_start(options.get("warm_start"), streams)
+    adopt = optional("adopt", lambda _, pairs: as_adoptions(pairs, box, streams)) or []
+    warm_start = as_warm_start(options.get("warm_start"), streams)
     if isinstance(streams, ExternalSolver):
         streams = Launcher(streams, box, checkpoint, stall_seconds)
     tol, target = optional("tol", positive_number), optional("target", finite_number)
     sign = -1.0 if flag("maximize", options.get("maximize", False)) else 1.0
     x0 = optional("x0", lambda _, x0: box.parse_points(x0)) or []
     known = [box.to_unit(x) for x in (*x0, *(each.x for each in adopt))]
-    region = Region(box, optional("allowed", _plain_function), known)
+    region = Region(box, optional("allowed", as_plain_function), known)
     for x in x0:
         if not region.allows_x(x):
             raise ValueError(f"x0 has {box.describe(x)}, which is not allowed")
@@ -163,8 +163,8 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
         keywords=frozenset() if streams is None else keywords_of(streams),
         region=region,
         box=box,
-        objective=optional("objective", _plain_function),
-        constraints=optional("constraints", _constraints) or {},
+        objective=optional("objective", as_plain_function),
+        constraints=optional("constraints", as_constraints) or {},
         x0=x0,
         adopt=adopt,
         goal=Goal(
@@ -177,17 +177,17 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
         ),
         transient=told_transient(options.get("transient", "auto")),
         sigma=None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True),
-        method=optional("method", _method),
-        cost=optional("cost", _cost) or ("seconds" if box.levels > 1 else None),
+        method=optional("method", as_method),
+        cost=optional("cost", as_cost) or ("seconds" if box.levels > 1 else None),
         warm_start=warm_start,
         workers=None if workers is DEFAULT_WORKERS else whole_number("workers", workers),
         max_live=optional("max_live", whole_number),
         stall_seconds=stall_seconds,
-        cluster=optional("cluster", _client),
+        cluster=optional("cluster", as_client),
         checkpoint=checkpoint,
         retry=flag("retry", options.get("retry", False)),
         seed=optional("seed", lambda name, seed: whole_number(name, seed, 0)),
-        callback=optional("callback", _function),
+        callback=optional("callback", as_function),
     )
     if settings.max_live is not None and settings.max_live < (settings.workers or 1):
         raise ValueError(f"max_live={settings.max_live} is less than workers={settings.workers}")
@@ -205,62 +205,6 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
     _check_method(settings, has_allowed=options.get("allowed") is not None)
     _check_budget(settings, settings.new_search())
     return settings
-
-
-def as_folder(name: str, value: Any) -> Path:
-    if not isinstance(value, str | os.PathLike):
-        raise TypeError(f"{name} must be the path of a folder, not {value!r}")
-    if not os.fspath(value):
-        raise ValueError(f"{name} is an empty path")
-    # A simulation may change the working directory.
-    return Path(value).expanduser().absolute()
-
-
-def _adoptions(pairs: Any, box: Box, streams: Any) -> list[Adoption]:
-    adoptions: list[Adoption] = []
-    for number, pair in enumerate(pairs if np.iterable(pairs) else [pairs]):
-        name = f"adopt[{number}]"
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise TypeError(f"{name} must be a pair (x, stream), not {pair!r:.80}")
-        if number == MOST_GIVEN:
-            raise ValueError(f"adopt has more points than the limit of {MOST_GIVEN}")
-        x = box.parse_point(pair[0], name)
-        earlier = [box.to_unit(adoption.x) for adoption in adoptions]
-        if earlier and grid.find(np.array(earlier), box.to_unit(x)) is not None:
-            raise ValueError(f"{name} is a second stream at {box.describe(x)}: keep one")
-        solver = streams if isinstance(streams, ExternalSolver) else None
-        adoptions.append(Adoption(x, as_stream(pair[1], solver, name)))
-    return adoptions
-
-
-def _function(name: str, value: Any) -> Callable[[Any], Any]:
-    if not callable(value):
-        raise TypeError(f"{name} must be a function of one argument, not {value!r}")
-    try:
-        inspect.signature(value).bind(None)
-    except TypeError as error:
-        raise TypeError(f"{name} must be a function of one argument: {error}") from None
-    except ValueError:  # Some compiled callables have no signature.
-        pass
-    function: Callable[[Any], Any] = value
-    return function
-
-
-def _plain_function(name: str, value: Any) -> Callable[[Any], Any]:
-    if inspect.iscoroutinefunction(value):
-        raise TypeError(f"{name} must be a plain function, not an async one")
-    return _function(name, value)
-
-
-def _constraints(name: str, value: Any) -> dict[str, Callable[[Any], float]]:
-    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
-        raise TypeError(
-            f"{name} must map names to functions that are at most 0 where they hold, as in "
-            f"{{'lift': lambda stats: 2 - stats.mean['lift']}}, not {value!r:.80}"
-        )
-    if len(value) > _MOST_CONSTRAINTS:
-        raise ValueError(f"there are {len(value)} {name}, and the limit is {_MOST_CONSTRAINTS}")
-    return {key: _plain_function(f"the constraint {key!r}", each) for key, each in value.items()}
 
 
 def _check_method(settings: Settings, *, has_allowed: bool) -> None:
@@ -281,43 +225,6 @@ def _check_method(settings: Settings, *, has_allowed: bool) -> None:
             f"{type(settings.method).__name__} cannot take {' or '.join(refused)}: leave out "
             "`method`, as the default method can"
         )
-
-
-def _cost(name: str, value: Any) -> Callable[[dict[str, Any]], float] | Literal["seconds"]:
-    if isinstance(value, str) and value == "seconds":
-        return "seconds"
-    if not callable(value):
-        kind = ValueError if isinstance(value, str) else TypeError
-        raise kind(f'{name} must be a function of the parameters or "seconds", not {value!r:.80}')
-    return _function(name, value)
-
-
-def _warm_start(value: Any, streams: Any) -> bool | Literal["verify"]:
-    can = bool(streams._recipe.warm_setup) if isinstance(streams, ExternalSolver) else None
-    if value is None:
-        return bool(can)
-    if not isinstance(value, bool | np.bool_) and not (
-        isinstance(value, str) and value == "verify"
-    ):
-        kind = ValueError if isinstance(value, str) else TypeError
-        raise kind(f'warm_start must be true, false or "verify", not {value!r:.80}')
-    if value and can is False:
-        raise ValueError("warm_start needs warm_setup: commands that copy from {{parent}}")
-    return "verify" if isinstance(value, str) else bool(value)
-
-
-def _method(name: str, value: Any) -> Method:
-    if not isinstance(value, Method):
-        raise TypeError(f"{name} must be None or a method such as AlphaDOGS(), not {value!r}")
-    return value
-
-
-def _client(name: str, value: Any) -> Any:
-    with needs_extra("cluster"):
-        from distributed import Client
-    if not isinstance(value, Client):
-        raise TypeError(f"{name} must be a dask.distributed.Client, not {value!r:.80}")
-    return value
 
 
 def _check_budget(settings: Settings, search: Search) -> None:

@@ -46,5 +46,5 @@ def _has_state(settings: Settings, site: Site) -> bool:
 
 def held(ledger: Ledger) -> frozenset[int]:
     """The parents whose folders must not change until their children have started."""
-    waiting = (site for site in ledger.sites if site.owed and not site.pulled)
+    waiting = (site for site in ledger.sites if site.owed and not site.saved)
     return frozenset(site.parent for site in waiting if site.parent is not None)

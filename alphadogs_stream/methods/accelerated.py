@@ -297,12 +297,11 @@ class AcceleratedSearch:
             return unexplained, None
         if look := self._active.poll(tol):
             return unexplained, look
-        if not self._can_grow():
-            return None
-        if evidence.goal.tol and (look := self._cover()):
-            return "the box has not been surveyed closely enough", look
-        look = doubt(self._whole.posterior, evidence.points[best], tol)
-        return ("another basin may be deeper", look) if look else None
+        why = "the box has not been surveyed closely enough"
+        if not (evidence.goal.tol and (look := self._cover())):
+            why = "another basin may be deeper"
+            look = doubt(self._whole.posterior, evidence.points[best], tol)
+        return (why, look if self._can_grow() else None) if look else None
 
     def _cover(self) -> Request | None:
         """The first of the Sobol points that a claim needs, and that has no stream yet."""

@@ -55,15 +55,18 @@ class Acquisition:
         """What the best place is ahead of the reference by at most, with this chance."""
         return self._scaled.gap * float(np.quantile(self._draws.margins, chance))
 
-    def best_pull(self, looks: list[int], more: int) -> Request | None:
-        """`looks` are the lengths to choose from for a new stream, and `more` is for an old one."""
+    def best_pulls(self, looks: list[int], more: int, count: int) -> list[Request]:
+        """The best first. `looks` are the lengths for a new stream, and `more` for an old one."""
         evidence, rows = self._posterior.evidence, self._posterior.rows
         prices = evidence.costs.per_sample(evidence.points[rows])
         lengths = sizes.priced(evidence, more, prices)
         old = np.where(
             evidence.available[rows], self._value_of_more(lengths) / (lengths * prices), 0
         )
-        best, request = old.max(), None
+        found = [
+            (old[row], supplement(evidence, int(rows[row]), more))
+            for row in np.argsort(-old, kind="stable")[:count]
+        ]
         for depth in range(evidence.region.levels if evidence.trusts_levels else 1):
             places = evidence.region.at_depth(self.places, depth)
             is_open = (
@@ -76,12 +79,11 @@ class Acquisition:
             new = self.value_of_looks(lengths, depth) / costs * self._posterior.safety(places) ** 4
             is_taken = cdist(places, evidence.points, "chebyshev").min(axis=1) < 1e-6
             new[:, is_taken | ~is_open] = 0.0
-            if new.max(initial=0.0) > best:
-                look, place = np.unravel_index(new.argmax(), new.shape)
-                best, request = new.max(), Request("identify", places[place], samples=looks[look])
-        if request:
-            return request
-        return supplement(evidence, int(rows[old.argmax()]), more) if old.max() > 0 else None
+            for place in np.argsort(-new.max(axis=0), kind="stable")[:count] if looks else ():
+                look = Request("identify", places[place], samples=looks[new[:, place].argmax()])
+                found.append((new[:, place].max(), look))
+        found.sort(key=lambda pair: -pair[0])
+        return [request for value, request in found[:count] if value > 0]
 
     @cached_property
     def _weights(self) -> Floats:

@@ -118,7 +118,7 @@ class Request:
     point: Floats
     index: int | None = None  # of the point to supplement
     samples: int = 0
-    siblings: tuple[Floats, ...] = ()  # more points to identify in the same way, at once
+    siblings: tuple["Request", ...] = ()  # more steps to take at once
 
 
 def supplement(evidence: Evidence, index: int, samples: int) -> Request:

@@ -5,6 +5,7 @@ equations and constants are those of Hansen, "The CMA evolution strategy: a tuto
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -63,7 +64,8 @@ def step(population: Population, evidence: Evidence) -> Request | None:
     places = np.abs((places + 1) % 2 - 1)  # Mirrored at the faces.
     population.generation += 1
     population.end = len(evidence.points) + population.size
-    return Request("identify", places[0], samples=_length(evidence), siblings=tuple(places[1:]))
+    first, *others = (Request("identify", place, samples=_length(evidence)) for place in places)
+    return replace(first, siblings=tuple(others))
 
 
 def _is_in_the_noise(values: Floats, evidence: Evidence, rows: slice) -> bool:

@@ -1,6 +1,7 @@
 """The steps that one posterior chooses, over the whole box or within a frame."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -125,10 +126,20 @@ class Refinement:
         self._fitted.regret = acquisition.regret(0.5)
         if request := self._aim(minimizer):
             return request
-        request = acquisition.best_pull(sizes.looks(evidence) if self._can_grow else [], pull)
-        if request and request.index is None:
-            return self._look_at(request.point, request.samples) or self.visit(pull)
-        return self._more_of(request.index, pull) if request else self.visit(pull)
+        looks = sizes.looks(evidence) if self._can_grow else []
+        best = acquisition.best_pulls(looks, pull, sizes.batch(evidence))
+        wanted = (
+            self._look_at(each.point, each.samples)
+            if each.index is None
+            else self._more_of(each.index, pull)
+            for each in best
+        )
+        requests = list(
+            {request.point.tobytes(): request for request in wanted if request}.values()
+        )
+        if requests:
+            return replace(requests[0], siblings=tuple(requests[1:]))
+        return None if best and best[0].index is not None else self.visit(pull)
 
     def visit(self, samples: int) -> Request | None:
         """A stream at the minimizer of the posterior mean, or more of the incumbent if as good."""

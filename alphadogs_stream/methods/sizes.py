@@ -16,6 +16,8 @@ _SURVEY, _CLOSING = 0.25, 0.1
 _EXPLORATION = 1 / 72
 # A new process is charged this share of all samples so far, over the number of parameters.
 _PROCESS = 1 / 8
+# Each choice adds one pull for so many workers, or the controller could not keep them busy.
+_CROWD = 32
 
 
 def pull(evidence: Evidence) -> int:
@@ -29,6 +31,11 @@ def _share(evidence: Evidence) -> float:
         least = 0 if evidence.goal.is_aimed else 16 * evidence.unit
         wanted = min(evidence.budget / _PULLS, max(least, 2 * wanted))
     return wanted / _haste(evidence)
+
+
+def batch(evidence: Evidence) -> int:
+    """The pulls to choose at once. Among many in flight, a few more change little."""
+    return max(1, int(min(evidence.workers / _CROWD, evidence.room / (4 * pull(evidence)))))
 
 
 def shortest(evidence: Evidence) -> int:

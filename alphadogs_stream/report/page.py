@@ -100,8 +100,8 @@ def _answer(surface: Surface) -> str:
         ]
         if surface.is_own:
             lines.append(
-                "<p class=note>The interval holds the true optimum. The effect is how much the "
-                "model changes when that parameter alone crosses its bounds.</p>"
+                "<p class=note>The interval holds the true optimum with 95%. The effect is the "
+                "range of the model along that parameter alone.</p>"
             )
         lines += [_table(tables.limits(result))] * bool(result.constraints)
         lines.append(_table(tables.channels(result)))
