@@ -1,7 +1,6 @@
 """Problems with constraints, told nothing: beside BoTorch, and beside a penalty in the objective.
 
-An answer that breaks a limit has an infinite regret, but a ratio leaves out the peer's that do.
- The penalty's weight is 5, about three times
+An answer that breaks a limit has an infinite regret. The penalty's weight is 5, about three times
 the largest multiplier, and each problem gets the best of three margins.
 """
 
@@ -64,8 +63,9 @@ if __name__ == "__main__":
     for name in arguments.cases:
         ours, said, covered = np.transpose(runner.over_seeds(partial(constrained, name), arguments))
         peer = list(limited_peer.regrets(name).values())
-        ratios.append(np.median(ours) / np.median([each for each in peer if each < np.inf]))
+        ratios.append(np.median(ours) / np.median(peer))
         penalty = cells(best_penalty(name, arguments)) if arguments.penalty else ()
         shares = (f"{said.mean():.0%}", f"{covered.mean():.0%}")
         runner.row(name, *cells(ours), *shares, *cells(peer), f"{ratios[-1]:.2f}", *penalty)
-    print(f"\nThe geometric mean of the ratios is {gmean(ratios):.2f}.")
+    print(f"\nThe geometric mean of the ratios is {gmean(list(filter(None, ratios))):.2f}.")
+    print("It leaves out problems on which most of BoTorch's answers are infeasible.")

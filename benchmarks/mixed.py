@@ -99,19 +99,21 @@ def _suggest(trial, name, kind):
 
 
 def peer(name, runs, seed):
-    """A trial that is not allowed costs it nothing."""
+    """A trial that is not allowed is shrunk until it is."""
     case, rng = CASES[name](), np.random.default_rng([seed, 4])
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, multivariate=True))
-    length = case.budget // runs
-    while runs:
-        trial = study.ask()
-        params = {key: _suggest(trial, key, kind) for key, kind in case.bounds.items()}
-        if case.allowed and not case.allowed(params):
-            study.tell(trial, math.inf)
-            continue
-        study.tell(trial, anyio.run(case.streams(None, rng, params).pull, length).mean())
-        runs -= 1
-    return case.score(study.best_params)
+
+    def repaired(params):
+        while case.allowed and not case.allowed(params):
+            params = {key: int(0.95 * value) for key, value in params.items()}
+        return params
+
+    def value(trial):
+        params = repaired({key: _suggest(trial, key, kind) for key, kind in case.bounds.items()})
+        return anyio.run(case.streams(None, rng, params).pull, case.budget // runs).mean()
+
+    study.optimize(value, n_trials=runs)
+    return case.score(repaired(study.best_params))
 
 
 if __name__ == "__main__":

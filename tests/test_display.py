@@ -310,7 +310,8 @@ def test_the_report_draws_the_searchs_own_model(tmp_path):
 
 def test_a_report_of_kinds_limits_levels_and_a_maximum(tmp_path):
     optimize_sync(
-        Rotor, MIXED, objective=lambda s: -s.mean[0], maximize=True, seed=0, checkpoint=tmp_path / "run",
+        Rotor, MIXED, objective=lambda s: -s.mean[0], maximize=True, seed=0,
+        checkpoint=tmp_path / "run",
         constraints={"<never>": lambda s: s.mean[0] + 9}, fidelity={"cells": [1, 2]},
         cost=lambda params: params["cells"], max_cost=300,
     )  # fmt: skip

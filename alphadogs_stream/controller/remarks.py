@@ -4,7 +4,7 @@ import math
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.limits import are_met
-from alphadogs_stream.controller.ledger import Ledger
+from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
 from alphadogs_stream.result import Point
 from alphadogs_stream.space.axes import Axis
@@ -76,7 +76,7 @@ def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
         return ["No stream is long enough for an error bar: pull more, or tell sigma."]
     found = []
     pairs = zip(points, ledger.sites, strict=True)
-    drifting = [p for p, site in pairs if p.flag == "not stationary" and not box.depth(site.x)]
+    drifting = [p for p, site in pairs if p.flag == "not stationary" and _is_a_rival(box, site)]
     if better := [point for point in drifting if sign * point.fun < sign * answer.fun]:
         place = describe(min(better, key=lambda point: sign * point.fun).params)
         found.append(f"The stream at {place} looks better, but is still drifting.")
@@ -96,6 +96,11 @@ def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
                 "shrink no further. If a wall-clock limit ended it, note that paused time counts."
             )
     return [*found, *_on_bounds(box, ledger.sites[best].x), *_on_scales(box, ledger.sites[best].x)]
+
+
+def _is_a_rival(box: Box, site: Site) -> bool:
+    limits = site.estimate.limits if site.estimate else ()
+    return not box.depth(site.x) and all(each.value <= 2 * each.offset for each in limits)
 
 
 def _on_bounds(box: Box, x: Floats) -> list[str]:

@@ -40,9 +40,15 @@ def _of_the_answer(result: Result) -> list[Concern]:
         found.append(Concern(f"{text} A better one may lie outside the box."))
     if not result.feasible:
         found.append(Concern("No point meets the limits with 95%. The answer is the nearest miss."))
-    sign = result._detail.sign
+    detail, level = result._detail, [*result.params][-1] if result.levels else None
+    limits = detail.limits or [dict[str, float]()] * len(result.points)
     drifting = [
-        p for p in result.points if p.flag == "not stationary" and sign * (p.fun - result.fun) < 0
+        point
+        for point, own in zip(result.points, limits, strict=True)
+        if point.flag == "not stationary"
+        and detail.sign * (point.fun - result.fun) < 0
+        and max(own.values(), default=0) <= 0
+        and (level is None or point.params[level] == result.params[level])
     ]
     if drifting := [point for point in drifting if not np.array_equal(point.x, result.x)]:
         details = tuple((result._place_of(p), f"{p.fun:.4g} so far") for p in drifting[:_LISTED])
