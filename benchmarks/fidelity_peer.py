@@ -1,7 +1,7 @@
 """BoTorch's multi-fidelity knowledge gradient on the problems with levels, at the same cost.
 
-Its runs are longer on the cheaper levels, and cost 1/80, 1/40 and 1/20 of the budget. To keep its
-own time to about a minute for a run, it has few fantasies and restarts.
+Its runs are longer on the cheaper levels, and cost 1/80, 1/40 and 1/20 of the budget. It has few
+fantasies and restarts, and still takes three minutes for a run.
 """
 
 import warnings

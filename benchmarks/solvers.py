@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import anyio
 import numpy as np
@@ -22,11 +23,22 @@ TUTORIALS = Path("/usr/share/doc/openfoam-examples/examples/incompressible")
 _PROBES = """functions {
     wake { type probes; libs (sampling); fields (U); probeLocations ((0.1 0.1 0) (4 0.1 0)); }
 }"""
-_READINGS = (0.210, 0.686)  # at a resistance of 1400 and a viscosity of 0.004
-_BLOCKAGE = f"""
+
+
+class Regime(NamedTuple):
+    darcy: list
+    viscosity: list
+    readings: tuple  # at a place within those bounds
+    target: float
+    rows: int  # of the long run
+
+
+_SHEDDING = Regime([1000, 3000], [0.003, 0.006], (0.21, 0.686), 0.02, 4000)
+_STEADY = Regime([20, 200], [0.005, 0.03], (0.7223, 0.5732), 0.005, 800)
+_BLOCKAGE = """
 [parameters]
-darcy = [1000, 3000]
-viscosity = [0.003, 0.006]
+darcy = {darcy}
+viscosity = {viscosity}
 [solver]
 template = "case"
 setup = [["blockMesh"], ["topoSet"]]
@@ -36,9 +48,9 @@ stop_signal = "SIGUSR2"
 output = "postProcessing/wake"
 env = {{ WM_PROJECT_DIR = "/usr/share/openfoam" }}
 [objective]
-minimize = "abs(mean(probe0_x) - {_READINGS[0]}) + abs(mean(probe1_x) - {_READINGS[1]})"
+minimize = "abs(mean(probe0_x) - {readings[0]}) + abs(mean(probe1_x) - {readings[1]})"
 [run]
-target = 0.02
+target = {target}
 max_samples = 60000
 """
 
@@ -73,7 +85,7 @@ def fluid_by_hand(study, density, steps):
     return read_series(study.parent / "case/log.lammps", "Press")
 
 
-def blockage(tmp_path):
+def blockage(regime, tmp_path):
     """OpenFOAM's porousBlockage tutorial: which resistance and viscosity give two readings?"""
     case = shutil.copytree(TUTORIALS / "pisoFoam/laminar/porousBlockage", tmp_path / "case")
     for name, old, new in (
@@ -86,7 +98,7 @@ def blockage(tmp_path):
     ):
         assert old in (case / name).read_text()
         (case / name).write_text((case / name).read_text().replace(old, new))
-    (tmp_path / "study.toml").write_text(_BLOCKAGE)
+    (tmp_path / "study.toml").write_text(_BLOCKAGE.format(**regime._asdict()))
     return tmp_path / "study.toml"
 
 
@@ -102,9 +114,11 @@ def blockage_by_hand(study, params, rows):
         return np.array([read_series(case / "postProcessing/wake", f"probe{i}_x") for i in (0, 1)])
 
 
-def blockage_misfit(study, params):
-    speeds = blockage_by_hand(study, params, 4000)[:, 3000:]
-    return np.abs([average(each, transient=0).mean for each in speeds] - np.array(_READINGS)).sum()
+def blockage_misfit(regime, study, params):
+    speeds = blockage_by_hand(study, params, regime.rows)[:, -regime.rows // 4 :]
+    return np.abs(
+        [average(each, transient=0).mean for each in speeds] - np.array(regime.readings)
+    ).sum()
 
 
 def _cylinder_misfit(study, params):
@@ -123,7 +137,8 @@ async def conduct(study, **options):
 # name: the study, and the objective in a separate long run from cold
 CASES = {
     "cylinder": (partial(example, "cylinder"), _cylinder_misfit),
-    "blockage": (blockage, blockage_misfit),
+    "blockage": (partial(blockage, _SHEDDING), partial(blockage_misfit, _SHEDDING)),
+    "steady": (partial(blockage, _STEADY), partial(blockage_misfit, _STEADY)),
     "fluid": (
         lambda folder: example("lennard_jones", folder).with_name("warm.toml"),
         _fluid_misfit,

@@ -47,7 +47,7 @@ def test_lorenz_as_json(tmp_path):
     assert list(result["params"]) == ["rho", "beta"]
     assert set(result) == {
         *("x", "params", "fun", "sigma", "success", "message", "n_samples", "points", "history"),
-        *("stats", "reason", "interval"),
+        *("stats", "reason", "interval", "cost", "constraints", "feasible", "levels"),
     }
     assert alphadogs("status", tmp_path, "--json").stdout == done.stdout
 

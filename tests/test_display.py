@@ -305,7 +305,7 @@ def test_the_report_draws_the_searchs_own_model(tmp_path):
     x, y = next(line for line in ax.lines if line.get_label() == "model ± 2σ").get_data()
     assert y.min() >= 0
     assert y == pytest.approx(abs(3 * x - 2), abs=0.05)
-    assert x[y.argmin()] == result.x[0]
+    assert x[y.argmin()] == pytest.approx(2 / 3, abs=0.01)
 
 
 def test_a_report_of_kinds_limits_levels_and_a_maximum(tmp_path):

@@ -85,7 +85,7 @@ def test_a_checkpoint_of_format_1_opens_whole_and_continues(
 @pytest.mark.parametrize("name", ["driven", "segments", "cluster"])
 def test_a_study_file_of_format_1_opens(name):
     settings = read_study(STORED / f"{name}.toml", {})
-    assert settings.box.pairs() == {"x": [0, 1], "cells": [40, 40]}
+    assert settings.box.stored() == {"x": [0, 1], "cells": [40, 40]}
     assert settings.objective.columns == ["drag", "Cl(f)", 1]
     assert bool(read_cluster(STORED / f"{name}.toml", None)) == (name == "cluster")
 

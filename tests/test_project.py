@@ -146,7 +146,7 @@ def test_the_study_files_in_the_docs_are_valid(page, tmp_path, monkeypatch):
     whole = blocks(ROOT / "docs/solvers.md", "toml")[0]
     for part in ["", *(part for part in blocks(page, "toml") if part != whole)]:
         replaced = "|".join(tomllib.loads(part)) or "nothing"
-        rest = re.sub(rf"^\[({replaced})\].*?(?=^\[)", "", whole, flags=re.M | re.S)
+        rest = re.sub(rf"^\[({replaced})\].*?(?=^\[|\Z)", "", whole, flags=re.M | re.S)
         (tmp_path / "study.toml").write_text(f"{rest}\n{part}")
         assert read_study(tmp_path / "study.toml", {}).box.names[0] == "spin"
         assert bool(read_cluster(tmp_path / "study.toml", None)) == ("[cluster]" in rest + part)

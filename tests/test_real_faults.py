@@ -12,13 +12,20 @@ import numpy as np
 import psutil
 import pytest
 
-from alphadogs_stream import ExternalSolver, load, optimize_sync, read_series
+from alphadogs_stream import ExternalSolver, average, load, optimize_sync, read_series
 from benchmarks.solvers import cylinder_by_hand, example
 from tests.helpers import ALPHADOGS, ENVIRONMENT, needs, processes_in, wait_until
 from tests.test_real_solvers import run
 
+COLD = ("warm_setup =", "# warm_setup =")
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "2"]
 HEADER = "FoamFile { version 2.0; format ascii; class dictionary; object decomposeParDict; }\n"
+
+
+def averages(rows, within):
+    """A stream's mean is the plain one, or that of its cycles."""
+    means = rows.mean(), average(rows, transient=0).mean
+    return [pytest.approx(mean, abs=within) for mean in means]
 
 
 def solvers_in(folder):
@@ -40,7 +47,7 @@ def test_a_decomposed_case_is_paused_interrupted_and_resumed(tmp_path):
     study = example(
         "cylinder", tmp_path, ("[0.0, 3.0]", "[1.0, 2.0]"), ("target = 0.05", "transient = 20"),
         ('["pisoFoam",', f'{json.dumps([*MPIRUN, "pisoFoam", "-parallel"])[:-1]},'),
-        ('["blockMesh"]', '["blockMesh"], ["decomposePar"]'),
+        ('["blockMesh"]', '["blockMesh"], ["decomposePar"]'), COLD,
     )  # fmt: skip
     parts = "numberOfSubdomains 2; method simple; coeffs { n (2 1 1); }"
     (study.parent / "case/system/decomposeParDict").write_text(HEADER + parts)
@@ -62,9 +69,7 @@ def test_a_decomposed_case_is_paused_interrupted_and_resumed(tmp_path):
         files = sorted(folder.glob("*/*"), key=lambda path: float(path.parent.name))
         rows = np.vstack([np.loadtxt(path, ndmin=2) for path in files])
         assert np.diff(rows[:, 0]) == pytest.approx(0.05)  # No row was simulated twice.
-        assert point["stats"]["Cl"]["mean"] == pytest.approx(
-            rows[20 : point["n_samples"], 3].mean()
-        )
+        assert point["stats"]["Cl"]["mean"] in averages(rows[20 : point["n_samples"], 3], 1e-6)
         continued += len(files) > 1
     assert continued
 
@@ -103,7 +108,7 @@ def test_a_full_disk_and_kills_cost_no_sample_and_no_point(tmp_path, small_disk)
         ("[objective]", f'workdir = "{small_disk}/points"\n[objective]'),
         ("[run]", "[run]\ntransient = 500"),
     )
-    study, moments = example("cylinder", tmp_path, *changes), random.Random(0)
+    study, moments = example("cylinder", tmp_path, COLD, *changes), random.Random(0)
     command = [*ALPHADOGS, "run", study, "--seed", "1"]
 
     def saved():
@@ -143,7 +148,5 @@ def test_a_full_disk_and_kills_cost_no_sample_and_no_point(tmp_path, small_disk)
             assert steps == pytest.approx(0.05)
     [best] = [point for point in result["points"] if point["x"] == result["x"]]
     lift = np.loadtxt(cylinder_by_hand(study, repr(result["x"][0]), "200"))[:, 3]
-    assert best["stats"]["Cl"]["mean"] == pytest.approx(
-        lift[500 : best["n_samples"]].mean(), abs=1e-5
-    )
+    assert best["stats"]["Cl"]["mean"] in averages(lift[500 : best["n_samples"]], 1e-5)
     assert lift[2000:].mean() == pytest.approx(-2, abs=0.1)

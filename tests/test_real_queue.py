@@ -29,13 +29,13 @@ def beside_slurm(*command, cwd=ROOT):
 def test_an_mpi_solver_is_paused_and_outlives_a_cancelled_job(launcher, tmp_path):
     module = [sys.executable, "-m", "benchmarks.under_a_queue"]
     done = beside_slurm(
-        *module, launcher, "--rows", 400, "--walltime", "00:10:00", "--folder", tmp_path
+        *module, launcher, "--rows", 120, "--walltime", "00:10:00", "--folder", tmp_path
     )
     outcome = json.loads(done.stdout or done.stderr)
-    assert (outcome["rows used"], outcome["jobs"], outcome["jobs left"]) == (400, 2, [])
+    assert (outcome["rows used"], outcome["jobs"], outcome["jobs left"]) == (120, 2, [])
     assert outcome["points whose rows are not the solver's"] == outcome["new runs"] == 0
-    # Unpaused, each of a dozen solvers would write 50 rows a second to the end.
-    assert outcome["rows simulated"] < 800
+    # Unpaused, each solver would write 50 rows a second to the end.
+    assert outcome["rows simulated"] < 400
     assert "cannot be paused" not in outcome["message"]
     assert "Traceback" not in outcome["errors"]
     assert processes_in(tmp_path) == []

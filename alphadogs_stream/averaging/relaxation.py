@@ -27,9 +27,6 @@ _LONGEST, _LONGEST_IF_QUIET = 6.0, 4.0
 _FAR = 0.5
 # After so many time constants, what is left of a jump cannot make a bad point look good.
 _ENOUGH = 2.5
-# A transient beyond twice the cold one is cut only up to this share of all samples. The rest is
-# left to the error bar, so that one slow run cannot make all the others too short.
-_AFFORDABLE = 1 / 24
 
 
 class Origin(NamedTuple):
@@ -90,8 +87,7 @@ class Learner:
         else:
             time, jumps = self._fit(runs, warm, start, cold, slowest)
         time = coarsely(time)
-        affordable = max(2 * cold, coarsely(_AFFORDABLE * sum(run.count for run in runs)))
-        most = cold if longest.drift is not None else min(_ENOUGH * time, affordable)
+        most = cold if longest.drift is not None else _ENOUGH * time
         told = sorted(warm, key=lambda run: -warm[run].distance)
         seen = [
             length - time * math.log(max(warm[run].distance, 1e-3)) if start(run).cut else 0.0

@@ -77,7 +77,7 @@ def _map(
     return {
         "names": list(names),
         "sides": sides,
-        "objective": objective.reshape(mesh[0].shape).astype(np.float32),
-        "limits": limits.reshape(-1, *mesh[0].shape).astype(np.float32),
+        "objective": objective.reshape(mesh[0].shape),
+        "limits": limits.reshape(-1, *mesh[0].shape),
         "allowed": evidence.region.allows(places).reshape(mesh[0].shape),
     }

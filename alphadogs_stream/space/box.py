@@ -139,7 +139,8 @@ class Box:
             try:
                 x.append(axis.place(value, by_name=by_name))
             except LookupError as error:
-                raise ValueError(f"{source} has {name}={value}, {error}") from None
+                shown = float(value) if axis.is_ordered else value
+                raise ValueError(f"{source} has {name}={shown}, {error}") from None
             except (TypeError, ValueError):
                 raise TypeError(f"{source} must hold numbers, not {point!r}") from None
         return np.array(x)

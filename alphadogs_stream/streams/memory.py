@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from collections import Counter
 from pathlib import Path
 
 import psutil
@@ -20,7 +21,8 @@ _V1 = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
 
 class Memory:
     def __init__(self) -> None:
-        self._before, self._looked_at, self._is_tight = _sizes(), -math.inf, False
+        self._size, self._since = psutil.Process().memory_info().rss, time.time()
+        self._looked_at, self._is_tight = -math.inf, False
 
     def is_tight(self) -> bool:
         """A quick test, which comes true well before `has_room` fails."""
@@ -34,7 +36,7 @@ class Memory:
         if not (live and self.is_tight()):
             return True
         free, total = available()
-        own, *children = (max(size - self._before.get(pid, 0), 0) for pid, size in _sizes().items())
+        own, children = max(psutil.Process().memory_info().rss - self._size, 0), _sizes(self._since)
         # If others have filled the machine, parking small streams would only repeat work.
         spare = min(_SPARE * total, own + sum(children))
         return free > spare + _LARGER * max(own / live, *children, 0)
@@ -63,12 +65,12 @@ def _of_group(folder: Path, names: tuple[str, str, str]) -> list[tuple[int, int]
     return [(limit - used + int(counts.get(names[2], 0)), limit)]
 
 
-def _sizes() -> dict[int, int]:
-    """Of this process, and then of each child with all its descendants."""
-    us = psutil.Process()
-    sizes, heads = {us.pid: us.memory_info().rss}, dict[int, int]()
-    for process in us.children(recursive=True):  # Parents come before their children.
+def _sizes(since: float) -> list[int]:
+    """Of each child that has started since then, with all its descendants."""
+    sizes, heads = Counter[int](), dict[int, int]()
+    for process in psutil.Process().children(recursive=True):  # Parents come first.
         with contextlib.suppress(psutil.Error):
-            head = heads[process.pid] = heads.get(process.ppid(), process.pid)
-            sizes[head] = sizes.get(head, 0) + process.memory_info().rss
-    return sizes
+            if process.create_time() > since - 1:  # That clock is coarse.
+                head = heads[process.pid] = heads.get(process.ppid(), process.pid)
+                sizes[head] += process.memory_info().rss
+    return list(sizes.values())

@@ -53,6 +53,8 @@ SlurmdPidFile=$work/slurmd.pid
 ProctrackType=proctrack/linuxproc
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
+SchedulerParameters=sched_interval=1,batch_sched_delay=0
+KillWait=5
 SlurmdParameters=config_overrides
 NodeName=$(hostname -s) NodeAddr=$address CPUs=2 RealMemory=4096
 PartitionName=all Nodes=ALL Default=YES
