@@ -15,8 +15,9 @@ demo: $(VENV)/.core
 paper: $(VENV)/.plot
 	$(BIN)/python -m benchmarks.paper
 
+# Many tests wait for a solver or a queue, so three processes keep two cores busy.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
 
 quick: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(QUICK:%=tests/test_%.py)

@@ -297,7 +297,7 @@ def test_a_value_of_one_digit_has_no_bare_point():
 
 def test_the_report_draws_the_searchs_own_model(tmp_path):
     """A curve through the points' values would round the kink off, or dip below zero."""
-    result = optimize_sync(
+    optimize_sync(
         Spy(truth=lambda x: 3 * x[0], noise=0.05), {"spin": (0, 1)}, max_samples=600, seed=0,
         objective=lambda s: abs(s.mean[0] - 2), checkpoint=tmp_path,
     )  # fmt: skip

@@ -43,6 +43,11 @@ class _Unanswered(Exception):
     pass
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """When a worker is lost while its result is fetched, Dask leaves an exception of its own."""
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
+
+
 class Link:
     def __init__(self, client: Any, study: str | None, stall_seconds: float | None) -> None:
         """`study` names the checkpoint, if there is one."""
@@ -61,6 +66,7 @@ class Link:
 
     def start(self) -> None:
         """Only with the checkpoint's lock held: it closes what other calls left of the study."""
+        logging.getLogger("asyncio").addFilter(_is_news)
         self._watch.start()
 
     def advance(self, address: str, ticket: host.Ticket) -> Delivery:
