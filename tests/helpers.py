@@ -16,7 +16,8 @@ LINE = [(0, 1)]
 SQUARE = [(0, 1), (0, 1)]
 TOLD = {"sigma": 0.3, "transient": 0}
 ALPHADOGS = [sys.executable, "-m", "alphadogs_stream"]
-ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+# MPI ranks that wait must leave the processor to the other tests.
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT), "OMPI_MCA_mpi_yield_when_idle": "1"}
 
 
 def bowl(x):

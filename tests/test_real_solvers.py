@@ -112,7 +112,7 @@ def test_mpi_ranks_are_paused_and_never_left_behind(tmp_path, number):
     command = [*ALPHADOGS, "run", study, "--seed", "1", "--max-samples", "4000"]
     with subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL) as controller:
         try:
-            wait_until(lambda: centre.with_name("density_0.75").exists() and ranks_are_paused())
+            wait_until(lambda: len(list(centre.parent.glob("*"))) > 1 and ranks_are_paused())
         finally:
             controller.send_signal(number)
     wait_until(lambda: not processes_in(study.parent), seconds=30)

@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
-from alphadogs_stream.averaging import events
+from alphadogs_stream.arrays import Floats, Ints
+from alphadogs_stream.averaging import cold_starts, events
 from alphadogs_stream.averaging.autoregression import MeanError
 from alphadogs_stream.averaging.blocks import Blocks, Moments
 from alphadogs_stream.averaging.cycles import ENOUGH_CYCLES
@@ -20,8 +20,8 @@ from alphadogs_stream.averaging.starts import (
     WITNESSES,
     Start,
     correlation_time,
+    cut_after,
     find_start,
-    typical_transient,
 )
 from alphadogs_stream.averaging.stats import Objective
 from alphadogs_stream.averaging.transient import MIN_LENGTH, Flag
@@ -39,6 +39,7 @@ class Series(NamedTuple):
     """All that was simulated at one point."""
 
     runs: Sequence[Run]
+    place: Floats  # in the unit box
     origin: Origin | None = None  # None for a cold start
     params: Mapping[str, Any] = {}
 
@@ -94,10 +95,9 @@ class Estimator:
         self._sparse: dict[Run, dict[int, events.Sparse | None]] = {}  # by channel
         self._events: dict[int, events.Sparse] = {}
         self._learner = Learner()
-        # The transient that short cold runs borrow, and whether any was long enough to show it.
-        self.transient = told_transient or 0
-        self.transient_known = not self._auto
-        self.relaxation = Relaxation(0.0, self.transient)
+        self.cold = cold_starts.ColdStarts(told_transient or 0, not self._auto)
+        self.relaxation = Relaxation(0.0, self.cold.typical)
+        self._borrowed: dict[Run, int] = {}  # the transient that the others show for each
         self.cycles = 0  # the samples that it takes to average cycles, if the runs are periodic
 
     def estimate(
@@ -116,24 +116,33 @@ class Estimator:
         with np.errstate(all="ignore"):  # Overflow and undefined objectives come out as NaN.
             self._learn_from_the_longest(every)
             if self._auto:
-                cold = [run for run in every if self._origins[run] is None]
-                self.transient, self.transient_known = typical_transient(cold, self._start)
-                if coarser and not self.transient_known:
-                    self.transient = max(self.transient, coarser.transient)
+                cold = {run: each.place for each in points if not each.origin for run in each.runs}
+                self.cold = cold_starts.learn(cold, self._start)
+                if coarser and not self.cold.is_known and coarser.cold.typical > self.cold.typical:
+                    self.cold = cold_starts.ColdStarts(coarser.cold.typical, False)
             if coarser and not any(run.count > 4 * coarser.cycles for run in self._longest):
                 self.cycles = self.cycles or coarser.cycles
             if self._auto and (is_warm or any(self._origins.values())):
                 slowest = _FINER * max(coarser.relaxation.time, 1.0) if coarser else math.inf
                 self.relaxation = self._learner.learn(
-                    self._origins, self._start, self.transient, slowest
+                    self._origins, self._start, self.cold.typical, slowest
                 )
             self._learn_events(every)
+            lengths = self.transients([each.origin for each in points], [p.place for p in points])
+            self._borrowed = {
+                run: length
+                for each, length in zip(points, lengths.tolist(), strict=True)
+                for run in each.runs
+            }
             return [self._cached(each.runs) if each.runs else None for each in points]
 
-    def transient_after(self, origin: Origin | None) -> int:
-        if origin is None:
-            return self.transient
-        return int(self.relaxation.transients(np.array(origin.distance)))
+    def transients(self, origins: Sequence[Origin | None], places: Sequence[Floats]) -> Ints:
+        """What runs with these origins are expected to discard."""
+        lengths = self.cold.transients(np.array(places))
+        if warm := [row for row, origin in enumerate(origins) if origin]:
+            distances = np.array([origin.distance for origin in origins if origin])
+            lengths[warm] = self.relaxation.transients(distances)
+        return lengths
 
     def reading(self, runs: Sequence[Run]) -> Reading | None:
         """What a point's latest estimate was made of."""
@@ -181,7 +190,7 @@ class Estimator:
         key = (
             len(runs), last.count, last.has_ended, self._all_end_early, self.cycles,
             self._start(last).drift is None,
-            self.transient_after(origin), self.relaxation.time if origin else 0.0,
+            self._borrowed[last], self.relaxation.time if origin else 0.0,
             *(self._start(run).period for run in runs),
         )  # fmt: skip
         cached = self._estimates.get(runs[0])
@@ -191,7 +200,7 @@ class Estimator:
 
     def _cut(self, run: Run) -> tuple[int, Flag | None]:
         start = self._start(run)
-        borrowed = self.transient_after(self._origins[run]) if self._auto else 0
+        borrowed = self._borrowed[run] if self._auto else 0
         needed = (1 if start.drift is not None else 1.25) * borrowed
         if run.blocks.count < needed and not (start.period and self._origins[run]):
             return run.blocks.count // 2, "too short"
@@ -205,6 +214,8 @@ class Estimator:
             return run.blocks.count * 3 // 4, None
         if start.period:  # Its error bar holds what is left of its start, but it needs its cycles.
             borrowed = min(borrowed, int(run.count - ENOUGH_CYCLES * start.period))
+        elif start.drifting and (later := cut_after(run, start.statistics, borrowed)):
+            return later, None
         return max(start.cut, borrowed), "not stationary" if start.drifting else None
 
     def _is_relaxing(self, run: Run) -> bool:

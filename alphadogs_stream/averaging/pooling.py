@@ -15,6 +15,8 @@ from alphadogs_stream.averaging.starts import WITNESSES
 _LENDABLE = 8.0
 # With fewer, own and borrowed together, there is no error bar to report.
 _REPORTABLE = 3.0
+# An exponential decay starts this many times as far off as its mean over five time constants.
+_STEEPEST = 5.0
 _EXACT = 1e6  # degrees of freedom of an error that is no estimate of noise
 _NOTHING = Estimate(np.nan, 0.0, 0.0, 0, 0, "too short", 1.0, 0.0)
 
@@ -47,9 +49,9 @@ def pool(
     """`points` are in the unit box, and `told_noise` is A in A / sqrt(kept)."""
     rows = [estimate or _NOTHING for estimate in estimates]
     columns = np.array(
-        [(e.value, e.noise, e.dof, e.kept, e.correlation_time, e.offset) for e in rows]
+        [(e.value, e.noise, e.dof, e.kept, e.discarded, e.correlation_time, e.offset) for e in rows]
     )
-    value, noise, dof, kept, correlation_times, offset = columns.reshape(-1, 6).T
+    value, noise, dof, kept, discarded, correlation_times, offset = columns.reshape(-1, 7).T
     drifting = np.array([e.flag == "not stationary" for e in rows], dtype=bool)
     short = np.array([e.flag == "too short" for e in rows], dtype=bool)
     steady = np.array([e.flag == "steady" for e in rows], dtype=bool)
@@ -62,7 +64,12 @@ def pool(
     witnesses = witnesses[kept[witnesses] >= kept[witnesses].max(initial=0) / 4]
     correlation_time = max(1, int(_median(correlation_times[witnesses]) + 0.25))
     doubt = np.where(drifting, 2 * offset, 0.0)
-    doubt[short] = _median(offset[witnesses][offset[witnesses] > 0])
+    moved = witnesses[offset[witnesses] > 0]
+    # A start dies away, so over the first n-th of a transient it is at most n times as far off.
+    ages = np.maximum(kept + discarded, 1)[short]
+    doubt[short] = offset[moved].max(initial=0) * (_median(discarded[moved]) / ages).clip(
+        1, _STEEPEST
+    )
 
     # A run shorter than the autocorrelation time looks quiet and uncorrelated, and is neither.
     dof = np.where(apart, dof.clip(2), np.clip(kept / correlation_time - 1, 0, dof))

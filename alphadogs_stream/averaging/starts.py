@@ -1,7 +1,7 @@
-"""What a run shows of its own transient, and what the longest runs say of all cold starts."""
+"""What a run shows of its own transient."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +12,13 @@ from alphadogs_stream.averaging.kept import Kept, Statistics, settle
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.stats import Objective
 from alphadogs_stream.averaging.steady import has_stopped, remaining_drift
-from alphadogs_stream.averaging.transient import MIN_LENGTH
+from alphadogs_stream.averaging.transient import MIN_LENGTH, find_transient
 
 # The longest runs speak for the study's transient and autocorrelation time.
 WITNESSES = 5
 # Samples with an autocorrelation time below this are as good as independent.
 _FORGETFUL = 3.0
-_MARGIN = 1.25
+MARGIN = 1.25
 # An approach to a steady state is over within this share of its range.
 _AT_REST = 0.02
 # Fewer periods than this may all lie on a plateau before the flow changes.
@@ -73,6 +73,19 @@ def find_start(
     return Start(run.count, run.has_ended, statistics, cut, drifting, witnessed, period, transient)
 
 
+def cut_after(run: Run, statistics: Statistics, borrowed: int) -> int | None:
+    """A run that is mostly transient seems to drift. Its cut, if what follows the loan does not."""
+    blocks = run.blocks
+    first = -(-borrowed // blocks.size)
+    if 4 * first < len(blocks) or len(blocks) - first < MIN_LENGTH:
+        return None
+    series = statistics.series(blocks, blocks.moments(first).mean)[first:]
+    found = [find_transient(column) for column in series.T]
+    if any(each.flag == "not stationary" for each in found):
+        return None
+    return blocks.size * (first + max(each.cut for each in found))
+
+
 def _rest(run: Run, statistics: Statistics, *, may_rest: bool) -> Start | None:
     """Of a run that goes on, but has come to a steady state."""
     series = run.blocks.means[:, statistics.channels]
@@ -100,30 +113,11 @@ def _witness(run: Run, statistics: Statistics, cut: int) -> int | None:
         return None
     # What is too weak to be seen in one run still biases a model that pools many. So the loan has a
     # margin, and is no shorter than the time in which the noise is forgotten.
-    witnessed, kept = round(_MARGIN * witnessed), Kept(run.blocks, cut, statistics)
+    witnessed, kept = round(MARGIN * witnessed), Kept(run.blocks, cut, statistics)
     time = correlation_time(run, kept, statistics, kept.sigmas())
     if time > _FORGETFUL * _stretch(statistics):
         witnessed = max(witnessed, min(round(time), run.count // 4))
     return witnessed
-
-
-def typical_transient(runs: Sequence[Run], start: Callable[[Run], Start]) -> tuple[int, bool]:
-    """What short runs should discard, and whether any of these was long enough to show it."""
-    lengths: list[int] = []
-    runs = sorted(runs, key=lambda run: -run.count)
-    for run in runs:
-        # A run that is shorter than the longest one's transient may be all transient unawares.
-        if len(lengths) == WITNESSES or run.count < max(lengths[:1], default=0):
-            break
-        if (witnessed := start(run).witnessed) is not None:
-            lengths.append(witnessed)
-    typical = sorted(lengths)[(len(lengths) - 1) // 2] if lengths else 0
-    starts = [start(run) for run in runs[:WITNESSES]]
-    late = [each.length for each in starts if each.is_late]
-    if len(late) > WITNESSES / 2 and (starts[0].drifting or starts[0].cut):
-        # Then shorter runs that look settled may only be on a plateau before the change.
-        typical = max(typical, late[-1] // 2)
-    return round(coarsely(typical)), bool(lengths)
 
 
 def coarsely(length: float) -> float:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import anyio
+import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.estimator import Estimate, Estimator, Series
@@ -104,7 +105,7 @@ def _estimate(seen: Rehearsal, settings: Settings, params: dict[str, Any]) -> Es
         objective, settings.transient, noise_told=settings.sigma is not None, limits=limits
     )
     nothing = Estimate(math.nan, 0.0, 0.0, 0, run.count, "too short", 1.0, 0.0)
-    return estimator.estimate([Series([run], None, params)])[0] or nothing
+    return estimator.estimate([Series([run], np.zeros(1), None, params)])[0] or nothing
 
 
 def _on_its_end(seen: Rehearsal, estimate: Estimate, sign: float, *, too_early: bool) -> list[str]:

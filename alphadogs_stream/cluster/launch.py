@@ -6,8 +6,10 @@ import logging
 import operator
 import os
 import re
+import shlex
 import shutil
 import signal
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -119,6 +121,8 @@ def in_queue(wish: Wish) -> Any:
     options.setdefault("processes", given("processes") or 1)
     # A nanny would change the solvers' environment, and forbid streams to start processes.
     options.setdefault("nanny", options["processes"] > 1)
+    # As the job's own process, a worker that hangs on its way out is sure to be killed with it.
+    options["python"] = given("python") or f"exec {shlex.quote(sys.executable)}"
     directives = list(given("job_extra_directives") or [])
     if ranks := wish.options.get("ranks"):
         tasks = ranks * (given("cores") or 1)

@@ -55,7 +55,13 @@ class Assessor:
         """Of a run at `x` with this origin; None for a cold start."""
         if not self._estimators:
             return self._ledger.transient or 0
-        return self._estimators[self._ledger.box.depth(x)].transient_after(origin)
+        box = self._ledger.box
+        return int(self._estimators[box.depth(x)].transients([origin], [box.to_unit(x)])[0])
+
+    @property
+    def cold_transient(self) -> int:
+        """The typical one, on the true level."""
+        return self._estimators[0].cold.typical if self._estimators else self._ledger.transient or 0
 
     def estimate(self) -> list[tuple[int, Estimate]]:
         """Bring the sites' estimates up to date, and return those that have changed."""
@@ -73,10 +79,14 @@ class Assessor:
                 )
                 for _ in range(ledger.box.levels)
             ]
-        coarser, depths = None, [ledger.box.depth(site.x) for site in ledger.sites]
+        points, coarser = ledger.points(), None
+        depths = [ledger.box.depth(site.x) for site in ledger.sites]
         for depth, estimator in reversed(list(enumerate(self._estimators))):
             sites = {i: site for i, site in enumerate(ledger.sites) if depths[i] == depth}
-            series = [Series(s.valid_runs, s.origin, self._place(i)[0]) for i, s in sites.items()]
+            series = [
+                Series(s.valid_runs, points[i], s.origin, self._place(i)[0])
+                for i, s in sites.items()
+            ]
             estimates = estimator.estimate(
                 series, is_warm=bool(settings.warm_start), coarser=coarser
             )
@@ -93,7 +103,7 @@ class Assessor:
         sites, objective, points = ledger.sites, ledger.pool(), ledger.points()
         others = ledger.pools_of_limits()
         pool, split = self._merit(points, objective, others)
-        is_known = any(each.transient_known for each in estimators)
+        is_known = any(each.cold.is_known for each in estimators)
         budget = Budget(settings, ledger)
         parents = warm_starts.Parents(settings, ledger, pool, are_known=is_known)
         costs = self._costs(budget, parents)
@@ -105,9 +115,11 @@ class Assessor:
         is_check, failed = mask(lambda site: site.verifies is not None), mask(lambda s: s.failed)
         has_ended = mask(lambda site: site.status == "ended")
         ended = has_ended | is_check | ~is_allowed
-        counts = [(s.owed, s.pulled, self.transient_after(s.origin, s.x)) for s in sites]
+        counts = [
+            (s.owed, s.pulled, self.transient_after(s.origin, s.x) if s.owed else 0) for s in sites
+        ]
         owed, pulled, transients = np.array(counts, dtype=np.int64).reshape(-1, 3).T
-        transient = self.transient_after(None, ledger.box.high)
+        transient = self.cold_transient
         if parents:
             transient = int(estimators[0].relaxation.transients(np.array(_AMONG)))
         # Having paid for a transient, a first look should not be much shorter.
@@ -177,7 +189,7 @@ class Assessor:
         """For the checks of the answer."""
         region, cold = self._settings.region, None
         if self._settings.warm_start == "verify":
-            cold = self.transient_after(None, region.box.high) + shortest
+            cold = self.cold_transient + shortest
         coarser = []
         for depth in range(1, region.levels):
             place = region.at_depth(region.centre[None], depth)
@@ -187,15 +199,17 @@ class Assessor:
 
     def _costs(self, budget: Budget, parents: warm_starts.Parents) -> Costs:
         region, told = self._settings.region, self._ledger.transient or 0
-        cold = np.array([each.transient for each in self._estimators] or [told] * region.levels)
-        warm = [each.relaxation for each in self._estimators] if parents else []
+        estimators = self._estimators
 
         def transients(places: Floats) -> Ints:
-            depths = region.depths(places)
-            if not warm:
-                return cold[depths]
-            distances = parents.distances(places)
-            return np.choose(depths, [each.transients(distances) for each in warm])
+            if not estimators:
+                return np.full(len(places), told)
+            if parents:
+                distances = parents.distances(places)
+                lengths = [each.relaxation.transients(distances) for each in estimators]
+            else:
+                lengths = [each.cold.transients(places) for each in estimators]
+            return np.choose(region.depths(places), lengths)
 
         def prices(places: Floats) -> Floats:
             return budget.prices(places) / budget.typical

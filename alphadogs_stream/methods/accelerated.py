@@ -87,6 +87,7 @@ class AcceleratedSearch:
             or self._no_dearer(self._survey())
             or self._settle()
             or self._close()
+            or vetting.outlast(self._evidence, self.candidate())
             or self._dogs_step()
             or self._explore()
             or self._evolve()
@@ -118,7 +119,7 @@ class AcceleratedSearch:
         """A stream that is merely short is left to the model, unless it is better beyond doubt."""
         evidence, best = self._evidence, self.candidate()
         if best is not None and evidence.settled[best]:
-            is_better = evidence.value + evidence.doubt < evidence.value[best]
+            is_better = evidence.value + 2 * evidence.doubt < evidence.value[best]
             urgent = evidence.drifting | (is_better & evidence.is_allowed)
             evidence = replace(evidence, available=evidence.available & urgent)
         return vetting.settle(evidence, best)

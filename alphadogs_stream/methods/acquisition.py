@@ -60,9 +60,9 @@ class Acquisition:
         evidence, rows = self._posterior.evidence, self._posterior.rows
         prices = evidence.costs.per_sample(evidence.points[rows])
         lengths = sizes.priced(evidence, more, prices)
-        old = np.where(
-            evidence.available[rows], self._value_of_more(lengths) / (lengths * prices), 0
-        )
+        unpaid = (evidence.costs.transients(evidence.points[rows]) - evidence.pulled[rows]).clip(0)
+        old = self._value_of_more(lengths) / ((lengths + unpaid) * prices)
+        old[~evidence.available[rows]] = 0.0
         found = [
             (old[row], supplement(evidence, int(rows[row]), more))
             for row in np.argsort(-old, kind="stable")[:count]
@@ -96,13 +96,19 @@ class Acquisition:
 
     def _value_of_more(self, more: Ints) -> Floats:
         """More samples shrink a point's error, and leave its nugget."""
-        kept = self._posterior.evidence.kept[self._posterior.rows]
-        value, count = np.zeros(len(kept)), len(kept)
+        evidence, rows = self._posterior.evidence, self._posterior.rows
+        kept, count = evidence.kept[rows], len(rows)
+        is_mature = evidence.settled[rows] & (kept >= 2 * evidence.cycles)
+        value = np.zeros(count)
         for k, process in enumerate(self._processes):
             influence = self._draws.contrasts[k] @ process.influence(self._rivals[k])[:, :count]
-            drop = process.data.errors[:count] * more / (kept + more)
-            rest = np.maximum(1 - drop * process.precisions[:count], kept / (kept + more))
-            value += self._weights @ influence**2 * drop / rest
+            errors = process.data.errors[:count]
+            left = errors * kept / (kept + more)
+            if is_mature.any():  # The others will be as exact, once their start is behind them.
+                usual = np.median(self._scaled.noise[is_mature, k]) / more
+                left = np.where(is_mature, left, np.minimum(left, usual))
+            rest = np.maximum(1 - (errors - left) * process.precisions[:count], left / (errors + 1e-300))
+            value += self._weights @ influence**2 * (errors - left) / (rest + 1e-12)
         return value
 
     def value_of_looks(self, lengths: Ints, depth: int = 0) -> Floats:

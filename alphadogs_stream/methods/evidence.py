@@ -84,7 +84,7 @@ class Evidence:
     def ranking(self) -> Ints:
         """The measured points, the best first. An uncertain value counts for worse."""
         rows = np.flatnonzero(self.measured)
-        error = np.hypot(np.nan_to_num(self.sigma[rows], posinf=0.0), self.doubt[rows])
+        error = np.hypot(np.nan_to_num(self.sigma[rows], posinf=0.0), 2 * self.doubt[rows])
         return rows[np.argsort(self.value[rows] + error, kind="stable")]
 
     def typical_noise(self, rows: Ints) -> float:

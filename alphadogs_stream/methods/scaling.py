@@ -39,11 +39,12 @@ class Scaled:
         values += parts.values[bests] - parts.values[best]
         # Unsettled streams are all off the same way, so their number must not average that out.
         doubt = parts.doubt * np.sqrt(np.count_nonzero(measured.doubt))
-        errors = np.hypot(noise / np.sqrt(measured.kept[:, None]), doubt * shrink)
+        chance = noise / np.sqrt(measured.kept[:, None])
+        errors = np.hypot(chance, doubt * shrink)
         middle = values[first].mean(axis=0)
         values -= middle
         self._centre = parts.values[best] + middle
-        self._scale = _rms(values[first]) + _rms(errors[first]) / 4
+        self._scale = _rms(values[first]) + _rms(chance[first]) / 4
         self._scale = np.where(self._scale > 0, self._scale, np.abs(values).max(axis=0))
         self._scale[self._scale == 0] = self.gap
 

@@ -68,3 +68,15 @@ def settle(evidence: Evidence, candidate: int | None) -> Request | None:
         # One stream that outlasts the transient shows its length, for all the others to borrow.
         index = int(np.where(suspects & evidence.drifting, evidence.pulled, 0).argmax())
     return supplement(evidence, index, max(evidence.unit, int(evidence.pulled[index]) // 2))
+
+
+def outlast(evidence: Evidence, candidate: int | None) -> Request | None:
+    """Lengthen the best stream until it has kept twice what it discards.
+
+    The transient may be longer there than where it was learnt, and the model seldom pulls there.
+    """
+    if candidate is None or evidence.told or evidence.cycles or not evidence.available[candidate]:
+        return None
+    pulled, kept = int(evidence.pulled[candidate]), int(evidence.kept[candidate])
+    is_due = 3 * kept < 2 * pulled and evidence.effort[candidate] < evidence.spent / 4
+    return supplement(evidence, candidate, pulled // 2 + 1) if is_due else None
