@@ -70,6 +70,10 @@ class AcceleratedSearch:
         evidence, state, grows = self._evidence, self._state, self._can_grow()
         if not state.trusts_levels:
             evidence = self._evidence = levels.true_only(evidence)
+        if state.local and evidence.transient > 2 * state.zoomed_with + vetting.PILOT:
+            state.local = None  # The values that called for it were those of the transient.
+            if state.population:
+                state.population.is_over = True
         seen = evidence
         if population := state.population:  # Its many short looks would only slow the posterior.
             rows = np.arange(len(evidence.points))
@@ -189,6 +193,7 @@ class AcceleratedSearch:
         return request
 
     def _zoom(self) -> None:
+        self._state.zoomed_with = self._evidence.transient
         self._state.local = Fitted(frame=Frame.around_the_best(self._evidence).rows.tolist())
         self._build()
 

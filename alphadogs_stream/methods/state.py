@@ -38,6 +38,7 @@ class State:
     whole: Fitted = field(default_factory=Fitted)
     local: Fitted | None = None
     population: Population | None = None
+    zoomed_with: int = 0  # the transient at that time
     drawn: int = 0  # points of the Sobol sequence
     surveyed: int = 0  # points before the first fit
     visited_at: int = 0
