@@ -139,7 +139,7 @@ def exploration(evidence: Evidence) -> float:
 
 def closing(evidence: Evidence) -> int:
     """The first pull at the answer. What is left after it goes to whichever point is then best."""
-    return max(evidence.unit, int(0.4 * _reserve(evidence)))
+    return max(evidence.unit, evidence.cycles, int(0.4 * _reserve(evidence)))
 
 
 def own_length(evidence: Evidence) -> float:
@@ -157,7 +157,8 @@ def is_closing(evidence: Evidence) -> bool:
 
 def _reserve(evidence: Evidence) -> float:
     shows_limits = evidence.parts.limits > 0 and evidence.region.levels > 1
-    return (1 + 1.5 * shows_limits) * _CLOSING * (evidence.budget or 0) / _haste(evidence)
+    share = (1 + 1.5 * shows_limits) * _CLOSING * (evidence.budget or 0) / _haste(evidence)
+    return max(share, 2 * evidence.cycles)  # The first cycles may still be settling.
 
 
 def _haste(evidence: Evidence) -> float:

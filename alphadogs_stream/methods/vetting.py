@@ -27,7 +27,9 @@ def pilot(evidence: Evidence) -> Request | None:
         return None
     if not evidence.calibrated:
         wanted = max(wanted, pulled + max(kept, PILOT - kept))
-    wanted = min(wanted, _LONGEST_PILOT if budget is None else max(budget // 8, PILOT // 2))
+    # Where a look elsewhere would have to be as long, it is better to go on with this one.
+    parts = 4 if 2 * evidence.unit > pulled and not evidence.calibrated else 8
+    wanted = min(wanted, _LONGEST_PILOT if budget is None else max(budget // parts, PILOT // 2))
     return supplement(evidence, index, wanted - pulled) if wanted > pulled else None
 
 
