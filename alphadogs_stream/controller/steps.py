@@ -43,7 +43,9 @@ class Steps:
         needed = 1.0
         if request.kind == "identify" and best is not None:
             place = request.point[None]
-            needed = evidence.costs.transients(place)[0] + min(request.samples, max(3 * evidence.unit, evidence.cycles))
+            needed = evidence.costs.transients(place)[0] + min(
+                request.samples, max(3 * evidence.unit, evidence.cycles)
+            )
             needed += evidence.costs.setup / evidence.costs.per_sample(place)[0]
         if self._room_at(request.point) >= needed:
             return request

@@ -107,7 +107,9 @@ class Acquisition:
             if is_mature.any():  # The others will be as exact, once their start is behind them.
                 usual = np.median(self._scaled.noise[is_mature, k]) / more
                 left = np.where(is_mature, left, np.minimum(left, usual))
-            rest = np.maximum(1 - (errors - left) * process.precisions[:count], left / (errors + 1e-300))
+            rest = np.maximum(
+                1 - (errors - left) * process.precisions[:count], left / (errors + 1e-300)
+            )
             value += self._weights @ influence**2 * (errors - left) / (rest + 1e-12)
         return value
 
