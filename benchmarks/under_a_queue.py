@@ -1,7 +1,9 @@
 """A study of an MPI solver that outlives its jobs. Run it inside examples/slurm/one_node.sh."""
 
 import argparse
+import contextlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -9,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from alphadogs_stream import read_series
 
@@ -41,6 +44,22 @@ scheduler_options = {{ host = "127.0.0.1" }}
 
 def slurm(*command):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+
+
+def processes_of_jobs():
+    """The names of what the jobs of this queue have started, once it has had time to end them."""
+    for _ in range(100):
+        names = []
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                environment = process.environ()
+                is_ours = environment.get("SLURM_CONF") == os.environ.get("SLURM_CONF")
+                if is_ours and "SLURM_JOB_ID" in environment:
+                    names.append(process.name())
+        if not names:
+            break
+        time.sleep(0.2)
+    return names
 
 
 def conduct(folder, launcher, rows, walltime):
@@ -82,6 +101,7 @@ def conduct(folder, launcher, rows, walltime):
         "new runs": sum(point["n_restarts"] for point in result["points"]),
         "jobs": len(list(folder.glob("the logs/*.err"))),
         "jobs left": slurm("squeue", "--noheader", "--states=PD,R", "--format=%i"),
+        "processes left": processes_of_jobs(),
         "answer": result["x"][0],
         "message": result["message"],
         "errors": errors,

@@ -38,7 +38,7 @@ def test_an_mpi_solver_is_paused_and_outlives_a_cancelled_job(launcher, tmp_path
     assert outcome["rows simulated"] < 400
     assert "cannot be paused" not in outcome["message"]
     assert "Traceback" not in outcome["errors"]
-    assert processes_in(tmp_path) == []
+    assert processes_in(tmp_path) == outcome["processes left"] == []
 
 
 @needs("sbatch", "slurm-wlm munge")

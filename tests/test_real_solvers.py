@@ -53,7 +53,7 @@ def test_the_cylinders_least_drag_is_within_its_limits(tmp_path):
 
 @needs("lmp", "lammps")
 def test_the_fluid_starts_from_restart_files(tmp_path):
-    result = run(example("lennard_jones", tmp_path).with_name("warm.toml"), "--max-samples", 1000)
+    result = run(example("lennard_jones", tmp_path).with_name("warm.toml"), "--max-samples", 3000)
     assert "warm start failed" not in result["message"]
     assert sum(point["parent"] is not None for point in result["points"]) > 2
     assert result["params"]["density"] == pytest.approx(0.848, abs=0.015)

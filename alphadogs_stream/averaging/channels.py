@@ -8,7 +8,7 @@ import numpy as np
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.autoregression import student_factor
 from alphadogs_stream.averaging.blocks import Blocks
-from alphadogs_stream.averaging.estimator import Estimate
+from alphadogs_stream.averaging.estimate import Estimate
 from alphadogs_stream.averaging.kept import Kept, Statistics, settle
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.starts import MOST_READ

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from alphadogs_stream.averaging import cold_starts, events
 from alphadogs_stream.averaging.autoregression import MeanError
 from alphadogs_stream.averaging.blocks import Blocks, Moments
 from alphadogs_stream.averaging.cycles import ENOUGH_CYCLES
+from alphadogs_stream.averaging.estimate import Estimate, Kind
 from alphadogs_stream.averaging.figures import Figure, Measured, Reading
 from alphadogs_stream.averaging.kept import Kept, Statistics
 from alphadogs_stream.averaging.relaxation import Learner, Origin, Relaxation
@@ -32,9 +33,6 @@ _UNSETTLED_CYCLES = 0.25
 _FINER = 4
 
 
-Kind = Flag | Literal["steady", "periodic", "relaxing"]
-
-
 class Series(NamedTuple):
     """All that was simulated at one point."""
 
@@ -42,32 +40,6 @@ class Series(NamedTuple):
     place: Floats  # in the unit box
     origin: Origin | None = None  # None for a cold start
     params: Mapping[str, Any] = {}
-
-
-class Estimate(NamedTuple):
-    """Lengths are in samples."""
-
-    value: float
-    noise: float  # A in the standard error A / sqrt(kept)
-    dof: float  # how well `noise` is known
-    kept: int
-    discarded: int
-    flag: Kind | None
-    correlation_time: float  # how long the samples take to say something new
-    offset: float  # how far the transient, or the drift, is from `value`
-    cuts: tuple[int, ...] = ()  # what each run has lost after a told transient; -1 for all
-    leftover: float = 0.0  # how far what is left of the start may have moved `value`
-    limits: tuple[Figure, ...] = ()  # the constraints'
-
-    @classmethod
-    def stored(cls, fields: Sequence[Any]) -> "Estimate":
-        estimate = cls(*fields)
-        limits = tuple(Figure(*each) for each in estimate.limits)
-        return estimate._replace(cuts=tuple(estimate.cuts), limits=limits)
-
-    def of_limit(self, number: int) -> "Estimate":
-        figure = self.limits[number] if number < len(self.limits) else Figure()
-        return self._replace(**figure._asdict())
 
 
 class Estimator:

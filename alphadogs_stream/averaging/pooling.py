@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from alphadogs_stream.arrays import Floats, Ints, Mask
 from alphadogs_stream.averaging.autoregression import student_factor
-from alphadogs_stream.averaging.estimator import Estimate
+from alphadogs_stream.averaging.estimate import Estimate
 from alphadogs_stream.averaging.starts import WITNESSES
 
 # A noise level known to this many degrees of freedom can be lent, and a loan counts as this many.

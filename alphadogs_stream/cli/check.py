@@ -13,7 +13,8 @@ import anyio
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
-from alphadogs_stream.averaging.estimator import Estimate, Estimator, Series
+from alphadogs_stream.averaging.estimate import Estimate
+from alphadogs_stream.averaging.estimator import Estimator, Series
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.transient import MIN_LENGTH
 from alphadogs_stream.cli.output import how_read, say

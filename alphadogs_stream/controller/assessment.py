@@ -7,7 +7,8 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints, Mask
 from alphadogs_stream.averaging import limits, parts
-from alphadogs_stream.averaging.estimator import Estimate, Estimator, Series
+from alphadogs_stream.averaging.estimate import Estimate
+from alphadogs_stream.averaging.estimator import Estimator, Series
 from alphadogs_stream.averaging.pooling import Pool
 from alphadogs_stream.averaging.relaxation import Origin
 from alphadogs_stream.averaging.stats import Objective

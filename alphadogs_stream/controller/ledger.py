@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from alphadogs_stream.arrays import Floats, Mask
-from alphadogs_stream.averaging.estimator import Estimate
+from alphadogs_stream.averaging.estimate import Estimate
 from alphadogs_stream.averaging.pooling import Pool, pool
 from alphadogs_stream.averaging.relaxation import Origin
 from alphadogs_stream.averaging.run import Run

@@ -1,6 +1,5 @@
 """The default method: α-DOGS for a fixed share of the samples, and a posterior for the rest."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,6 +16,7 @@ from alphadogs_stream.methods.frame import Frame
 from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
 from alphadogs_stream.methods.posterior import Posterior
 from alphadogs_stream.methods.refinement import Refinement
+from alphadogs_stream.methods.scrutiny import TRUSTED_FIT, Scrutiny
 from alphadogs_stream.methods.state import Fitted, State
 from alphadogs_stream.space import grid
 from alphadogs_stream.space.region import Region
@@ -26,8 +26,6 @@ _MOST_POINTS = 1000  # beside the evolution strategy's
 _DOGS_SHARE = 1 / 16
 # The samples grow by this factor between looks at the minimizer of the posterior mean.
 _REVISIT = 1.5
-# The fits before this one are too sure of themselves.
-_TRUSTED_FIT = 3
 
 
 class AcceleratedSearch:
@@ -255,9 +253,7 @@ class AcceleratedSearch:
     def _is_mature(self) -> bool:
         """Whether the posterior has had some steps of its own to show what it can do."""
         steps = self._evidence.measured.sum() - self._survey_size()
-        return self._state.whole.fits >= _TRUSTED_FIT and bool(
-            steps >= 4 * self._evidence.dimension
-        )
+        return self._state.whole.fits >= TRUSTED_FIT and bool(steps >= 4 * self._evidence.dimension)
 
     def candidate(self) -> int | None:
         return self._active.incumbent
@@ -277,57 +273,19 @@ class AcceleratedSearch:
         return self._active.posterior if self._active.posterior.is_fitted else None
 
     def lowest_unexplored(self) -> tuple[float, Request | None]:
-        evidence, best, state = self._evidence, self.candidate(), self._state
-        if self._has_seen_all():
-            return math.inf, None
-        if best is None or state.whole.fits < _TRUSTED_FIT:
-            return -math.inf, None
-        value, known = float(evidence.value[best]), evidence.measured
-        if not (np.ptp(evidence.value[known]) or evidence.sigma[known].any()):
-            return value, None  # Values that are all the same have no scale.
-        posterior = self._active.posterior
-        if not (posterior.is_fitted and posterior.evidence.measured[best]):
-            return -math.inf, None
-        return value - self._active.regret_bound(), None
+        return self._scrutiny().lowest_unexplored(), None
 
     def objection(self, tol: float) -> tuple[str, Request | None] | None:
-        evidence, best = self._evidence, self.candidate()
-        if best is None or not (np.ptp(evidence.value[evidence.measured]) or evidence.sigma[best]):
-            return None
-        if self._has_seen_all():
-            return None
-        unexplained = "the model does not explain the values near the answer"
-        is_evolving = self._state.population and not self._state.population.is_over
         is_smooth = self._may_zoom or not self._region.box.is_discrete.any()
-        if is_evolving or (is_smooth and not self._active.posterior.resolves_the_best(tol)):
-            return unexplained, None
-        if look := self._active.poll(tol):
-            return unexplained, look
-        why = "the box has not been surveyed closely enough"
-        if not (evidence.goal.tol and (look := self._cover())):
-            why = "another basin may be deeper"
-            look = doubt(self._whole.posterior, evidence.points[best], tol)
-        return (why, look if self._can_grow() else None) if look else None
-
-    def _cover(self) -> Request | None:
-        """The first of the Sobol points that a claim needs, and that has no stream yet."""
-        evidence = self._evidence
-        points = self._region.spread(evidence.seed, sizes.cover(evidence))
-        seen = self._region.at_depth(evidence.points, 0)
-        for point in points[self._state.drawn :]:
-            if grid.find(seen, point) is None:
-                look = Request("identify", point, samples=sizes.glance(evidence))
-                return levels.at_the_best_level(self._whole.posterior, look)
-        return None
+        return self._scrutiny().objection(tol, is_smooth=is_smooth, can_grow=self._can_grow())
 
     def lowest_at_streams(self) -> Floats:
-        """`lowest_unexplored` covers the settled ones, but for the nearest in a difficult basin."""
-        evidence, best = self._evidence, self.candidate()
-        covered = evidence.settled & (not self._has_seen_all())
-        if self._state.local and best is not None:
-            distances = np.linalg.norm(evidence.points - evidence.points[best], axis=1)
-            covered[np.argsort(distances)[: 2 + 3 * evidence.dimension]] = False
-        return np.where(covered | ~evidence.is_allowed, np.inf, evidence.lowest)
+        return self._scrutiny().lowest_at_streams()
+
+    def _scrutiny(self) -> Scrutiny:
+        return Scrutiny(
+            self._evidence, self._state, self._whole, self._active, self._has_seen_all()
+        )
 
     def state(self) -> dict[str, Any]:
         return {**(self._dogs.state() if self._dogs else {}), "model": self._state.to_json()}

@@ -1,0 +1,35 @@
+"""What one point's own runs say of the objective and the constraints, as it is stored."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+from alphadogs_stream.averaging.figures import Figure
+from alphadogs_stream.averaging.transient import Flag
+
+Kind = Flag | Literal["steady", "periodic", "relaxing"]
+
+
+class Estimate(NamedTuple):
+    """Lengths are in samples."""
+
+    value: float
+    noise: float  # A in the standard error A / sqrt(kept)
+    dof: float  # how well `noise` is known
+    kept: int
+    discarded: int
+    flag: Kind | None
+    correlation_time: float  # how long the samples take to say something new
+    offset: float  # how far the transient, or the drift, is from `value`
+    cuts: tuple[int, ...] = ()  # what each run has lost after a told transient; -1 for all
+    leftover: float = 0.0  # how far what is left of the start may have moved `value`
+    limits: tuple[Figure, ...] = ()  # the constraints'
+
+    @classmethod
+    def stored(cls, fields: Sequence[Any]) -> "Estimate":
+        estimate = cls(*fields)
+        limits = tuple(Figure(*each) for each in estimate.limits)
+        return estimate._replace(cuts=tuple(estimate.cuts), limits=limits)
+
+    def of_limit(self, number: int) -> "Estimate":
+        figure = self.limits[number] if number < len(self.limits) else Figure()
+        return self._replace(**figure._asdict())
