@@ -47,7 +47,12 @@ async def delayed(pace, log, x, rng):
 
 def busy(arguments):
     runner.header(
-        "streams at once", "mean step", "steps a second", "busy", "in the first four fifths"
+        "streams at once",
+        "mean step",
+        "steps a second",
+        "busy",
+        "in the first four fifths",
+        "regret",
     )
     for size in arguments.sizes:
         processes = min(size, 8)
@@ -71,6 +76,7 @@ def busy(arguments):
             size, f"{np.sum(ends - starts) / steps:.1f} s", f"{steps / whole:.1f}",
             f"{np.sum(ends - starts) / size / whole:.0%}",
             f"{np.sum(ends.clip(max=early) - starts.clip(max=early)) / size / early:.0%}",
+            f"{Parabola(4).truth(result.x):.2g}",
         )  # fmt: skip
 
 

@@ -1,11 +1,14 @@
+import heapq
 import pickle
+import subprocess
+import sys
 import threading
 
 import numpy as np
 import pytest
 
 from alphadogs_stream import AlphaDOGS, Study, load, optimize_sync
-from tests.helpers import LINE, SQUARE, Spy, bits, bowl
+from tests.helpers import ENVIRONMENT, LINE, SQUARE, Spy, bits, bowl
 
 
 class Rig:
@@ -137,3 +140,25 @@ def test_an_order_names_its_parent_and_its_level():
 def test_arguments_that_a_study_does_not_take(options, message):
     with pytest.raises(TypeError, match=message):
         Study(LINE, **options)
+
+
+def test_many_workers_end_together():
+    """On a clock that counts samples, so that the controller takes no time."""
+    workers, budget, rig, flying, now = 128, 40_000, Rig(), [], 0
+    with Study(SQUARE, max_samples=budget, workers=workers, seed=0, transient=0) as study:
+        while not study.done:
+            while order := study.ask():
+                heapq.heappush(flying, (now + order.n, order.point, order))
+            if flying:
+                now, _, order = heapq.heappop(flying)
+                study.tell(order, rig(order))
+        assert bowl(study.result().x) < 1e-3
+    assert budget / (workers * now) > 0.85
+
+
+def test_a_study_that_is_never_closed_ends_quietly(tmp_path):
+    code = "import alphadogs_stream as a; study = a.Study([(0, 1)], checkpoint='run'); study.ask()"
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")

@@ -182,3 +182,11 @@ def test_tol_means_that_the_answer_is_that_good(streams, seed):
     assert "tol=0.03" in result.message
     assert result.sigma <= 0.03
     assert streams.truth(result.x) <= 0.03
+
+
+def test_a_transient_that_is_long_in_one_place_is_not_paid_everywhere():
+    result = optimize_sync(Settling(bowl, slow_near_optimum), max_samples=20_000, seed=0)
+    [answer] = [point for point in result.points if np.array_equal(point.x, result.x)]
+    far = [p.n_discarded for p in result.points if abs(p.x[0] - 0.25) > 0.3 and p.flag is None]
+    assert answer.n_discarded > 200
+    assert 0 < min(far) < answer.n_discarded / 3

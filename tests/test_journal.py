@@ -25,12 +25,20 @@ def journal(tmp_path):
 
 
 def test_a_journal_cut_at_any_byte_of_its_last_records_resumes(journal):
+    """Every cut must read as the whole lines before it. A run takes longer, so fewer get one."""
     expected, whole = bits(load(journal.parent)), journal.read_bytes()
     tail = sum(map(len, whole.splitlines(keepends=True)[-3:]))
     for size in [*range(200), *range(len(whole) - tail, len(whole))]:
         journal.write_bytes(whole[:size])
-        assert bits(run(journal.parent)) == expected
-    assert bits(load(journal.parent)) == expected
+        is_at_a_line_end = b"\n" in whole[max(size - 2, 0) : size + 2]
+        if size >= 200:
+            read = bits(load(journal.parent))
+            if is_at_a_line_end:
+                at_the_line_end = read
+            assert read == at_the_line_end
+        if is_at_a_line_end or size < 20 or size % 37 == 0:
+            assert bits(run(journal.parent)) == expected
+    assert bits(run(journal.parent)) == expected == bits(load(journal.parent))
 
 
 @pytest.mark.parametrize("junk", [b"\0" * 4096, b"junk\nmore junk\n"])

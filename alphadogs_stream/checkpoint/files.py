@@ -9,6 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+with contextlib.suppress(ImportError):  # Windows has none, and can use all but checkpoints.
+    import fcntl
+
 # A forked child shares its parent's open files, and would keep their locks after the parent's end.
 _held: set[BinaryIO] = set()
 if hasattr(os, "register_at_fork"):
@@ -38,8 +41,6 @@ def locked(path: Path) -> Iterator[None]:
 
 def _set_lock(file: BinaryIO, *, taken: bool) -> None:
     """It belongs to this open file. A process's own lock ends when it closes any other handle."""
-    import fcntl  # Windows has none, and can use all but checkpoints.
-
     if sys.platform == "linux":
         whole_file = struct.pack("hhqqi4x", fcntl.F_WRLCK if taken else fcntl.F_UNLCK, 0, 0, 0, 0)
         fcntl.fcntl(file, fcntl.F_OFD_SETLK, whole_file)
@@ -49,8 +50,6 @@ def _set_lock(file: BinaryIO, *, taken: bool) -> None:
 
 def sync(handle: int) -> None:
     """On macOS, `fsync` leaves the data in the drive's cache."""
-    import fcntl
-
     if full := getattr(fcntl, "F_FULLFSYNC", None):
         with contextlib.suppress(OSError):  # Not all its file systems can.
             fcntl.fcntl(handle, full)

@@ -10,7 +10,7 @@ from alphadogs_stream.arrays import Floats
 from alphadogs_stream.methods import evolution, levels, picture, sizes, vetting
 from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
 from alphadogs_stream.methods.constants import AlphaDOGS
-from alphadogs_stream.methods.evidence import Evidence, Request
+from alphadogs_stream.methods.evidence import Evidence, Request, together
 from alphadogs_stream.methods.exploration import doubt, explore
 from alphadogs_stream.methods.frame import Frame
 from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
@@ -84,17 +84,26 @@ class AcceleratedSearch:
             self._active = Refinement(evidence, state.local, 0, can_grow=grows)
 
     def ask(self) -> Request | None:
-        return (
+        request = (
             vetting.pilot(self._evidence)
             or self._no_dearer(self._survey())
             or self._settle()
             or self._close()
             or vetting.outlast(self._evidence, self.candidate())
-            or self._dogs_step()
-            or self._explore()
-            or self._evolve()
-            or self._refine()
+            or self._search()
         )
+        return request and sizes.in_time(self._evidence, request)
+
+    def _search(self) -> Request | None:
+        if sizes.batch(self._evidence) == 1:
+            return self._dogs_step() or self._explore() or self._evolve() or self._refine()
+        if request := self._evolve():
+            return request
+        # A step that is taken alone costs the controller as much time as a whole batch.
+        dogs = self._dogs_step()
+        if dogs and dogs.kind == "refine":
+            return dogs
+        return together([dogs, self._explore(), self._refine()])
 
     def _no_dearer(self, request: Request | None) -> Request | None:
         """A look that is long enough gains little from being longer where samples are cheap."""

@@ -1,6 +1,7 @@
 """What a method is told, and what it asks for."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
@@ -123,6 +124,16 @@ class Request:
 
 def supplement(evidence: Evidence, index: int, samples: int) -> Request:
     return Request("supplement", evidence.points[index], index, samples)
+
+
+def together(requests: Iterable[Request | None]) -> Request | None:
+    """These steps and their siblings as one request, with only the first step at each place."""
+    steps: dict[bytes, Request] = {}
+    for request in filter(None, requests):
+        for step in (request, *request.siblings):
+            steps.setdefault(step.point.tobytes(), replace(step, siblings=()))
+    batch = tuple(steps.values())
+    return replace(batch[0], siblings=batch[1:]) if batch else None
 
 
 class Search(Protocol):

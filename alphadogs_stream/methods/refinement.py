@@ -1,7 +1,6 @@
 """The steps that one posterior chooses, over the whole box or within a frame."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,7 @@ from alphadogs_stream.averaging.limits import CONFIDENCE, are_met, log_chance
 from alphadogs_stream.methods import sizes
 from alphadogs_stream.methods.acquisition import Acquisition
 from alphadogs_stream.methods.descent import descend
-from alphadogs_stream.methods.evidence import Evidence, Request, supplement
+from alphadogs_stream.methods.evidence import Evidence, Request, supplement, together
 from alphadogs_stream.methods.exploration import poll
 from alphadogs_stream.methods.frame import Frame
 from alphadogs_stream.methods.posterior import Posterior
@@ -134,11 +133,8 @@ class Refinement:
             else self._more_of(each.index, pull)
             for each in best
         )
-        requests = list(
-            {request.point.tobytes(): request for request in wanted if request}.values()
-        )
-        if requests:
-            return replace(requests[0], siblings=tuple(requests[1:]))
+        if request := together(wanted):
+            return request
         return None if best and best[0].index is not None else self.visit(pull)
 
     def visit(self, samples: int) -> Request | None:

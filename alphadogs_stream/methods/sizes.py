@@ -17,7 +17,7 @@ _EXPLORATION = 1 / 72
 # A new process is charged this share of all samples so far, over the number of parameters.
 _PROCESS = 1 / 8
 # Each choice adds one pull for so many workers, or the controller could not keep them busy.
-_CROWD = 32
+_CROWD = 16
 
 
 def pull(evidence: Evidence) -> int:
@@ -26,11 +26,25 @@ def pull(evidence: Evidence) -> int:
 
 def _share(evidence: Evidence) -> float:
     """What a pull should take of the budget."""
-    wanted = _GROWTH * evidence.spent
+    haste = _haste(evidence)
+    wanted = _GROWTH * evidence.spent / haste
     if evidence.budget is not None:  # It may be far more than another stop rule lets us spend.
         least = 0 if evidence.goal.is_aimed else 16 * evidence.unit
-        wanted = min(evidence.budget / _PULLS, max(least, 2 * wanted))
-    return wanted / _haste(evidence)
+        wanted = min(evidence.budget / _PULLS / haste, max(least, 2 * wanted))
+    return min(wanted, _time_left(evidence) + wanted / 3)
+
+
+def _time_left(evidence: Evidence) -> float:
+    """A longer pull on a slow stream would go on after the other workers have used the budget."""
+    return evidence.room / (2 * evidence.workers) if evidence.workers > 1 else math.inf
+
+
+def in_time(evidence: Evidence, request: Request) -> Request:
+    if evidence.workers == 1:
+        return request
+    prices = evidence.costs.per_sample(request.point[None]).clip(max=1)
+    longest = max(_time_left(evidence), pull(evidence)) / float(prices[0])
+    return replace(request, samples=int(longest)) if request.samples > longest else request
 
 
 def batch(evidence: Evidence) -> int:
