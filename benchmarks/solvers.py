@@ -33,7 +33,7 @@ class Regime(NamedTuple):
     rows: int  # of the long run
 
 
-_SHEDDING = Regime([1000, 3000], [0.003, 0.006], (0.21, 0.686), 0.02, 4000)
+SHEDDING = Regime([1000, 3000], [0.003, 0.006], (0.21, 0.686), 0.02, 4000)
 _STEADY = Regime([20, 200], [0.005, 0.03], (0.7223, 0.5732), 0.005, 800)
 _BLOCKAGE = """
 [parameters]
@@ -137,7 +137,7 @@ async def conduct(study, **options):
 # name: the study, and the objective in a separate long run from cold
 CASES = {
     "cylinder": (partial(example, "cylinder"), _cylinder_misfit),
-    "blockage": (partial(blockage, _SHEDDING), partial(blockage_misfit, _SHEDDING)),
+    "blockage": (partial(blockage, SHEDDING), partial(blockage_misfit, SHEDDING)),
     "steady": (partial(blockage, _STEADY), partial(blockage_misfit, _STEADY)),
     "fluid": (
         lambda folder: example("lennard_jones", folder).with_name("warm.toml"),
