@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 
 # The matrices are small, and several BLAS threads only slow them down.
 export OMP_NUM_THREADS ?= 1
+# The tests start hundreds of interpreters, and each would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 QUICK := arguments average dialects formats method readers streams study_file templates
 

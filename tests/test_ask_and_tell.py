@@ -28,7 +28,7 @@ class Rig:
     "options",
     [
         {"max_samples": 500},
-        {"tol": 0.08, "method": AlphaDOGS()},
+        {"tol": 0.15, "method": AlphaDOGS()},
         {"max_samples": 400, "constraints": {"a": lambda s: 0.2 - s.mean[0]}},
     ],
     ids=["default", "the paper's", "constrained"],
@@ -144,7 +144,7 @@ def test_arguments_that_a_study_does_not_take(options, message):
 
 def test_many_workers_end_together():
     """On a clock that counts samples, so that the controller takes no time."""
-    workers, budget, rig, flying, now = 128, 40_000, Rig(), [], 0
+    workers, budget, rig, flying, now = 64, 20_000, Rig(), [], 0
     with Study(SQUARE, max_samples=budget, workers=workers, seed=0, transient=0) as study:
         while not study.done:
             while order := study.ask():

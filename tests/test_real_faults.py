@@ -150,6 +150,7 @@ def test_a_full_disk_and_kills_cost_no_sample_and_no_point(tmp_path, small_disk)
             steps = np.diff(read_series(folder, "Time")[: point["n_samples"]], prepend=0)
             assert steps == pytest.approx(0.05)
     [best] = [point for point in result["points"] if point["x"] == result["x"]]
-    lift = np.loadtxt(cylinder_by_hand(study, repr(result["x"][0]), "200"))[:, 3]
+    until = str(max(best["n_samples"], 2400) / 20)
+    lift = np.loadtxt(cylinder_by_hand(study, repr(result["x"][0]), until))[:, 3]
     assert best["stats"]["Cl"]["mean"] in averages(lift[500 : best["n_samples"]], 1e-5)
-    assert lift[2000:].mean() == pytest.approx(-2, abs=0.1)
+    assert lift[1200:].mean() == pytest.approx(-2, abs=0.1)

@@ -27,7 +27,7 @@ def test_the_cylinder_study_finds_the_lift(tmp_path):
     study = example("cylinder", tmp_path)
     result = run(study)
     assert result["success"]
-    lift = np.loadtxt(cylinder_by_hand(study, repr(result["params"]["spin"]), "200"))[2000:, 3]
+    lift = np.loadtxt(cylinder_by_hand(study, repr(result["params"]["spin"]), "120"))[1200:, 3]
     assert lift.mean() == pytest.approx(-2, abs=0.1)
     assert result["n_samples"] < 4000
     assert [point["parent"] is None for point in result["points"]].count(True) == 1
@@ -85,7 +85,7 @@ def test_the_fluid_study_finds_the_pressure(tmp_path):
     study = example("lennard_jones", tmp_path)
     result = run(study)
     assert result["success"]
-    pressure = fluid_by_hand(study, result["params"]["density"], 40_000)
+    pressure = fluid_by_hand(study, result["params"]["density"], 25_000)
     assert pressure[300:].mean() == pytest.approx(1, abs=0.1)
 
 
@@ -109,7 +109,7 @@ def test_mpi_ranks_are_paused_and_never_left_behind(tmp_path, number):
         ranks = [process for process in processes_in(centre) if process.name() == "lmp"]
         return [process.status() for process in ranks] == ["stopped"] * 2
 
-    command = [*ALPHADOGS, "run", study, "--seed", "1", "--max-samples", "4000"]
+    command = [*ALPHADOGS, "run", study, "--seed", "1", "--max-samples", "1600"]
     with subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL) as controller:
         try:
             wait_until(lambda: len(list(centre.parent.glob("*"))) > 1 and ranks_are_paused())

@@ -185,4 +185,6 @@ def test_the_water_study_finds_the_density_across_a_resume(tmp_path):
     ]
     case = by_hand(study.parent, {**result["params"], "seed": 7}, commands, input=b"Density\n")
     density = np.loadtxt(case / "energy.xvg", comments=["#", "@"])[:, 1]
-    assert density.mean() == pytest.approx(997, abs=7), json.dumps(result["stats"])
+    # This run has a standard error of 3.3 and the answer one of 2.5, and neither repeats exactly.
+    # Over the box, the density goes from 910 to 1110.
+    assert density.mean() == pytest.approx(997, abs=14), json.dumps(result["stats"])

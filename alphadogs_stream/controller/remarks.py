@@ -72,6 +72,8 @@ def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
         return [f"The best stream ended after {answer.n_samples} samples, {why}. {RUN_LONGER}"]
     if answer.flag == "not stationary":
         return ["No stream has settled: the best is not stationary, so do not trust it yet."]
+    if answer.flag and any(point.flag == "not stationary" for point in points):
+        return ["No stream has settled: each is too short or not stationary. Pull more."]
     if answer.flag:
         return ["No stream is long enough for an error bar: pull more, or tell sigma."]
     found = []
