@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from alphadogs_stream.cli.main import main
-from alphadogs_stream.solvers import rehearsal
+from alphadogs_stream.solvers import discovery, rehearsal
 from tests.helpers import fake
 from tests.test_solvers import own_folder  # noqa: F401
 
@@ -98,3 +98,16 @@ def test_a_name_cannot_steer_the_terminal(tmp_path, capsys):
     (tmp_path / "study.toml").write_text(study)
     main(["check", "study.toml"])
     assert "at \\x1b[2J=1" in capsys.readouterr().out
+
+
+def test_a_file_that_vanishes_while_the_tables_are_sought_is_passed_over(check, monkeypatch):
+    is_field = discovery._is_field
+
+    def vanishing(path):
+        if path.name.startswith("restart"):
+            raise FileNotFoundError(path)
+        return is_field(path)
+
+    monkeypatch.setattr(discovery, "_is_field", vanishing)
+    status, text = check(fake("append"), "")
+    assert (status, "out.dat (plain table)" in text) == (0, True)

@@ -70,15 +70,18 @@ def look_through(folder: Path, plan: Plan, before: dict[Path, int] | None = None
     files = [path for path in sorted(folder.rglob("*")) if path.is_file()]
     for path in sorted(files, key=lambda path: len(path.parts))[:_MOST_FILES]:
         name = path.relative_to(folder)
-        is_old = (
-            name.as_posix() in given
-            if before is None
-            else before.get(path) == path.stat().st_mtime_ns
-        )
-        is_printed = name.as_posix() == "stdout.1.log"
-        if is_old or (_OURS.fullmatch(path.name) and not is_printed) or _is_field(path):
+        try:
+            is_old = (
+                name.as_posix() in given
+                if before is None
+                else before.get(path) == path.stat().st_mtime_ns
+            )
+            is_printed = name.as_posix() == "stdout.1.log"
+            if is_old or (_OURS.fullmatch(path.name) and not is_printed) or _is_field(path):
+                continue
+            tables, rows, dialect = glance([path], Wanted(None, plan.recipe.wanted.header))
+        except FileNotFoundError:  # A running solver renames and deletes its files.
             continue
-        tables, rows, dialect = glance([path], Wanted(None, plan.recipe.wanted.header))
         if tables and (tables[-1].names or rows > 1):
             output = None if is_printed else _as_output(path, name)
             found.setdefault(output, Found(output, tables[-1], dialect, rows))
