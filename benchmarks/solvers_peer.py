@@ -11,16 +11,16 @@ from pathlib import Path
 import numpy as np
 from pybads import BADS
 
+from alphadogs_stream.space.box import Box
 from benchmarks import runner
 from benchmarks.solvers import SHEDDING, blockage, blockage_by_hand, blockage_misfit
 
 ROWS, LENGTHS = 20_000, ("500", "1000", "2000")
+BOX = Box.parse({"darcy": SHEDDING.darcy, "viscosity": SHEDDING.viscosity})
 
 
 def params_at(point):
-    ranges = {"darcy": SHEDDING.darcy, "viscosity": SHEDDING.viscosity}
-    shares = dict(zip(ranges, np.ravel(point).tolist(), strict=True))
-    return {name: low + shares[name] * (high - low) for name, (low, high) in ranges.items()}
+    return BOX.params(BOX.to_user(np.ravel(point)))
 
 
 def solve(length, seed):
