@@ -94,7 +94,7 @@ def as_cost(name: str, value: Any) -> Callable[[dict[str, Any]], float] | Litera
 def as_warm_start(value: Any, streams: Any) -> bool | Literal["verify"]:
     can = bool(streams._recipe.warm_setup) if isinstance(streams, ExternalSolver) else None
     if value is None:
-        return bool(can)
+        return "verify" if can else False
     if not isinstance(value, bool | np.bool_) and not (
         isinstance(value, str) and value == "verify"
     ):
