@@ -1,5 +1,7 @@
 import os
+import sys
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -7,6 +9,49 @@ from benchmarks.runner import keep_to_one_core
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--reseed",
+        type=_numbers,
+        metavar="N[-M]",
+        help="give every seed other random numbers: the Nth set, or each from the Nth to the Mth",
+    )
+
+
+def _numbers(text):
+    first, _, last = text.partition("-")
+    return range(int(first), int(last or first) + 1)
+
+
+def pytest_generate_tests(metafunc):
+    if (numbers := metafunc.config.getoption("reseed")) and "reseed" in metafunc.fixturenames:
+        metafunc.parametrize("reseed", numbers, indirect=True, ids="reseed {}".format)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def reseed(request):
+    """Studies, streams and Sobol points all draw from `default_rng`, so that is what changes.
+
+    Other processes keep their numbers. A shared fixture is made anew for each set if it asks for
+    this one.
+    """
+    number, default_rng = getattr(request, "param", 0), np.random.default_rng
+
+    def other_rng(seed=None):
+        caller = sys._getframe(1).f_globals.get("__name__", "")
+        # A plain number in the package itself fixes a design, which is no matter of chance.
+        if isinstance(seed, int) and caller.startswith("alphadogs_stream."):
+            return default_rng(seed)
+        if isinstance(seed, np.random.Generator):
+            return seed
+        return default_rng([number, *default_rng(seed).integers(2**32, size=4)])
+
+    with pytest.MonkeyPatch.context() as patch:
+        if number:
+            patch.setattr(np.random, "default_rng", other_rng)
+        yield
 
 
 @pytest.fixture(params=["asyncio", "trio"])
