@@ -42,8 +42,8 @@ viscosity = {viscosity}
 [solver]
 template = "case"
 setup = [["blockMesh"], ["topoSet"]]
-warm_setup = [["mapFields", "{{{{parent}}}}", "-consistent", "-sourceTime", "latestTime"]]
-command = ["pisoFoam", "-opt-switch", "stopAtWriteNowSignal=12"]
+warm_setup = [["mapFields", "{{{{parent}}}}", "-sourceTime", "latestTime"]]
+command = ["pisoFoam"]
 stop_signal = "SIGUSR2"
 output = "postProcessing/wake"
 env = {{ WM_PROJECT_DIR = "/usr/share/openfoam" }}
@@ -85,6 +85,13 @@ def fluid_by_hand(study, density, steps):
     return read_series(study.parent / "case/log.lammps", "Press")
 
 
+def allow_warm_starts(case):
+    """The two additions that the manual asks of an OpenFOAM case."""
+    shutil.copy(ROOT / "examples/cylinder/case/system/mapFieldsDict", case / "system")
+    with (case / "system/controlDict").open("a") as control:
+        control.write("OptimisationSwitches { stopAtWriteNowSignal 12; }\n")
+
+
 def blockage(regime, tmp_path):
     """OpenFOAM's porousBlockage tutorial: which resistance and viscosity give two readings?"""
     case = shutil.copytree(TUTORIALS / "pisoFoam/laminar/porousBlockage", tmp_path / "case")
@@ -98,6 +105,7 @@ def blockage(regime, tmp_path):
     ):
         assert old in (case / name).read_text()
         (case / name).write_text((case / name).read_text().replace(old, new))
+    allow_warm_starts(case)
     (tmp_path / "study.toml").write_text(_BLOCKAGE.format(**regime._asdict()))
     return tmp_path / "study.toml"
 

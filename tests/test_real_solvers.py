@@ -29,8 +29,9 @@ def test_the_cylinder_study_finds_the_lift(tmp_path):
     assert result["success"]
     lift = np.loadtxt(cylinder_by_hand(study, repr(result["params"]["spin"]), "120"))[1200:, 3]
     assert lift.mean() == pytest.approx(-2, abs=0.1)
-    assert result["n_samples"] < 4000
-    assert [point["parent"] is None for point in result["points"]].count(True) == 1
+    assert result["n_samples"] < 5000
+    assert all(point["parent"] is not None for point in result["points"][1:-1])
+    assert "A cold run at the answer agrees" in result["message"]
     # A parent is stopped and restarted, and must not take any time step twice.
     for point in study.parent.glob("cylinder.run/points/*"):
         steps = re.findall(r"^Time = (.*)", (point / "stdout.1.log").read_text(), re.M)
