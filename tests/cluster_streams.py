@@ -68,6 +68,30 @@ class _Saved(Counted):
         self.position = state["position"]
 
 
+class Converging:
+    """A steady solver that ends on its own tolerance."""
+
+    def __init__(self, x):
+        self.level, self.state = 10 * ((x[0] - 0.3) ** 2 + (x[1] - 0.6) ** 2), 50.0
+        self.has_ended = False
+
+    async def pull(self, n):
+        rows = []
+        while len(rows) < n and abs(self.state - self.level) > 0.005:
+            self.state = self.level + 0.92 * (self.state - self.level)
+            rows.append(self.state)
+        self.has_ended = not rows
+        return rows
+
+    def snapshot(self):
+        return {"state": self.state}
+
+    def restore(self, saved):
+        self.state = saved["state"]
+
+    start_from = restore
+
+
 class _Channels:
     """The order of its channels depends on the point."""
 
@@ -94,11 +118,23 @@ channels.bounds = [(0, 1)]
 channels.objective = lambda stats: stats.mean["drag"]
 
 
-def lethal(x, rng):
-    if x[0] == 0.123:
-        os.kill(os.getpid(), signal.SIGKILL)
-    while True:
-        yield rng.normal()
+class Lethal:
+    """The best point kills its worker in its second pull."""
+
+    def __init__(self, x, rng):
+        self.is_lethal, self.rng, self.pulls = x[0] == 0.123, rng, 0
+
+    async def pull(self, n):
+        if self.is_lethal and self.pulls:
+            os.kill(os.getpid(), signal.SIGKILL)
+        self.pulls += 1
+        return self.rng.normal(-3 * self.is_lethal, 0.3, n)
+
+    def snapshot(self):
+        return {"pulls": self.pulls}
+
+    def restore(self, state):
+        self.pulls = state["pulls"]
 
 
 class Odd(Exception):

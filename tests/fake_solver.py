@@ -38,6 +38,42 @@ def to_file(x, mode):
             save(start + 10)
 
 
+def stoppable(x, mode):
+    """It saves only on the signal that STOP names, and takes its time over that."""
+    number, told = signal.Signals[os.environ["STOP"]], []
+    if "sigwait" in mode:
+        signal.pthread_sigmask(signal.SIG_BLOCK, [number])
+    else:
+        signal.signal(number, lambda *_: told.append(True))
+    if "fork" in mode and not (worker := os.fork()):
+        time.sleep(600)
+    with Path("out.dat").open("a", buffering=1) as output:
+        print("step drag", file=output)
+        for step in itertools.count(last_saved() + 1):
+            rows(x, [step], output, pause=0.002)
+            if told or ("sigwait" in mode and signal.sigtimedwait([number], 0)):
+                break
+    time.sleep(0.1)
+    save(step)
+    if "fork" in mode:
+        os.kill(worker, signal.SIGKILL)
+
+
+def abort(x):
+    """At x = 0.3 it gets no further than step 40: never, or with ONCE, the first time."""
+    is_doomed = x == 0.3 and not (os.environ.get("ONCE") and Path("../killed").exists())
+    shift = int(os.environ["NOISE"] or 0)
+    with Path("out.dat").open("a", buffering=1) as output:
+        print("step drag", file=output)
+        for step in itertools.count(last_saved() + 1):
+            if is_doomed and step > 40:
+                Path("../killed").touch()
+                sys.exit(os.environ["LAST_WORDS"])
+            print(step, repr(value(x, step + shift)), file=output)
+            save(step)
+            time.sleep(0.0005)
+
+
 def segment(x, count, mode, timed):
     start = last_saved()
     with Path("out.dat").open(mode) as output:
@@ -76,7 +112,7 @@ def misbehave(mode, x):
         case "crash":
             rows(x, range(1, 3))
             sys.exit("matrix is singular")
-        case "segfault":
+        case "killed":
             os.kill(os.getpid(), signal.SIGKILL)
         case "diverge":
             for step in itertools.count(1):
@@ -117,6 +153,10 @@ def main(mode, x, count=0):
         segment(x, count, "w" if "overwrite" in mode else "a", "untimed" not in mode)
     elif mode == "driven":
         driven(x)
+    elif mode.startswith("stoppable"):
+        stoppable(x, mode)
+    elif mode == "abort":
+        abort(x)
     elif mode == "family":
         family(x)
     else:

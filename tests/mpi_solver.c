@@ -1,5 +1,6 @@
-/* An MPI solver for the tests: mpi_solver X. It restarts from a file, which it writes every 20
-   steps and on SIGUSR2, and notes each step that it simulates. Row k depends on X and k alone. */
+/* An MPI solver for the tests: mpi_solver X [STEP AT WHICH IT ABORTS]. It restarts from a file,
+   which it writes every 20 steps and on SIGUSR2, and notes each step that it simulates. Row k
+   depends on X and k alone. */
 #include <math.h>
 #include <mpi.h>
 #include <signal.h>
@@ -29,6 +30,7 @@ int main(int argc, char **argv) {
     while (!stop) {
         usleep(20000);
         step++;
+        if (argc > 2 && step == atol(argv[2]) && rank == 1) MPI_Abort(MPI_COMM_WORLD, 1);
         int mine = told;
         MPI_Allreduce(&mine, &stop, 1, MPI_INT, MPI_MAX, MPI_COMM_WORLD);
         if (rank) continue;

@@ -6,7 +6,6 @@ import os
 import signal
 import subprocess
 import threading
-import time
 from collections import Counter, defaultdict
 from pathlib import Path
 
@@ -25,7 +24,8 @@ from alphadogs_stream.streams.fleet import Past
 from alphadogs_stream.streams.owner import Launch, Order
 from benchmarks.problems import lorenz_truth
 from simulators import Lorenz, Parabola
-from tests.cluster_streams import Counted, Unsendable, channels, generator, lethal, raising
+from tests.clocks import HOUR, with_time_up
+from tests.cluster_streams import Counted, Lethal, Unsendable, channels, generator, raising
 from tests.fake_solver import value
 from tests.helpers import (
     ALPHADOGS,
@@ -136,12 +136,14 @@ def test_a_worker_is_killed_in_mid_pull(client, tmp_path, snapshots):
 
 
 def test_a_point_that_kills_its_workers_fails_alone(client):
-    options = {"max_samples": 100, "seed": 0, "x0": [0.4, 0.123], **TOLD}
-    result = optimize_sync(lethal, LINE, cluster=client, **options)
+    """It looks best, and has a value by then."""
+    options = {"max_samples": 300, "seed": 0, "x0": [0.4, 0.123], **TOLD}
+    result = optimize_sync(Lethal, LINE, cluster=client, **options)
     assert [(p.x[0], p.error) for p in result.points if p.status == "failed"] == [
         (0.123, "RuntimeError: 3 workers in a row died while they ran it")
     ]
-    assert result.n_samples == 100
+    assert result.points[1].n_samples > 0
+    assert (result.n_samples, result.x[0] != 0.123) == (300, True)
 
 
 def test_a_solver_goes_on_from_its_restart_files_after_its_worker_is_lost(client, tmp_path):
@@ -213,11 +215,12 @@ def test_mistakes_are_named(client, streams, error, message):
         optimize_sync(streams, LINE, cluster=client, max_samples=100)
 
 
-def test_a_time_limit_keeps_what_generators_have_given(client, tmp_path):
+def test_a_time_limit_keeps_what_generators_have_given(client, tmp_path, monkeypatch):
     streams, method = generator(tmp_path, pause=0.01), SMF(samples=10**6)
-    result = optimize_sync(streams, LINE, cluster=client, method=method, max_seconds=4, **TOLD)
+    run = optimize(streams, LINE, cluster=client, method=method, max_seconds=HOUR, **TOLD)
+    result = anyio.run(with_time_up, run, monkeypatch, (tmp_path / "log").exists, 1.0)
     closed = [each[-1] for each in events(tmp_path).values()]
-    assert {what for what, *_ in closed} <= {"closed"}
+    assert {what for what, *_ in closed} == {"closed"}
     assert result.n_samples == sum(count for *_, count in closed)
 
 
@@ -249,24 +252,27 @@ def test_a_task_that_runs_twice_pulls_once_and_a_long_pull_comes_back_small(clie
 
 
 def test_streams_are_closed_when_their_controller_is_not_heard_from(tmp_path, monkeypatch):
-    monkeypatch.setattr(host, "LEASE_SECONDS", 0.5)
     with LocalCluster(n_workers=1, **IN_PROCESS) as cluster, Client(cluster) as client:
         client.submit(host.advance, ticket(generator(tmp_path), 0, 5)).result()
+        assert events(tmp_path)[0.5,][-1][0] == "started"
+        monkeypatch.setattr(host, "LEASE_SECONDS", 0.1)
+        client.run(host.renew, "a call", "a call")
         wait_until(lambda: events(tmp_path)[0.5,][-1][0] == "closed")
 
 
-def test_workers_join_and_leave(tmp_path):
+def test_workers_join_and_leave(tmp_path, monkeypatch):
     def resize(result):
         step = len(result.history)
         sizes.append(sizes[-1] if step < 10 else 3 if step < 45 else 1)
         if sizes[-1] != sizes[-2]:
             cluster.scale(sizes[-1])
-            wait_until(lambda: len(client.nthreads()) == sizes[-1])
-            time.sleep(4 * link.POLL_SECONDS)
+            wait_until(lambda: len(links[0].threads) == sizes[-1])
         at_once[sizes[-1]] = max(
             at_once[sizes[-1]], sum(not s.n_samples and s.kind != "refine" for s in result.history)
         )
 
+    links, start = [], link.Link.start
+    monkeypatch.setattr(link.Link, "start", lambda each: links.append(each) or start(each))
     sizes, at_once, streams = [1], Counter(), Counted.streams(tmp_path)
     with LocalCluster(n_workers=0, **IN_PROCESS) as cluster, Client(cluster) as client:
         threading.Timer(1, cluster.scale, [1]).start()
@@ -285,11 +291,11 @@ def test_a_cluster_that_is_lost_leaves_a_message_and_a_checkpoint(tmp_path, monk
                 loss, cluster.close
             )()
             wait_until(lambda: not cluster.workers or client.status == "closed")
+            monkeypatch.setattr(link, "_PATIENCE_SECONDS", 2.0)
 
-    monkeypatch.setattr(link, "_PATIENCE_SECONDS", 2.0)
     options = {"checkpoint": tmp_path, "max_samples": 600, "seed": 0, "workers": 1}
     with LocalCluster(n_workers=1, **IN_PROCESS) as cluster:
-        client = Client(cluster.scheduler_address, timeout=3)
+        client = Client(cluster.scheduler_address)
         first = optimize_sync(Parabola(1), cluster=client, callback=lose, **options)
         client.close()
     assert loss in first.message

@@ -7,13 +7,23 @@ import subprocess
 import sys
 import threading
 
+import anyio
 import numpy as np
 import pytest
 
-from alphadogs_stream import SMF, AlphaDOGS, DeltaDOGS, ExternalSolver, load, optimize_sync
+from alphadogs_stream import (
+    SMF,
+    AlphaDOGS,
+    DeltaDOGS,
+    ExternalSolver,
+    load,
+    optimize,
+    optimize_sync,
+)
 from alphadogs_stream.checkpoint import files
 from alphadogs_stream.streams.faults import Fault, fault_in
 from simulators import Parabola
+from tests.clocks import HOUR, with_time_up
 from tests.helpers import ENVIRONMENT, LINE, Spy, bits, fake, noisy_bowl
 from tests.test_solvers import BOUNDS, assert_every_row_counts_once, own_folder, solver  # noqa: F401
 
@@ -28,6 +38,8 @@ from tests.test_solvers import BOUNDS, assert_every_row_counts_once, own_folder,
         ("No valid license found", Fault.LICENCE),
         ("mpirun noticed that process rank 1 exited on signal 9 (Killed).", Fault.KILLED),
         ("slurmstepd: error: *** STEP 7.0 ON n1 CANCELLED AT 12:00 ***", Fault.KILLED),
+        ("*** JOB 7 ON n1 CANCELLED AT 12:00 DUE TO PREEMPTION ***", Fault.KILLED),
+        ("*** STEP 7.0 ON n1 CANCELLED AT 12:00 DUE TO TASK FAILURE ***", None),
         ("under the GNU Lesser General Public License\nFatal error: it blew up", None),
         ("License server: 1055@lic\nDivergence detected", None),
         ("mpirun noticed that process rank 1 exited on signal 11 (Segmentation fault).", None),
@@ -53,7 +65,7 @@ def test_a_full_disk_under_a_python_stream_stops_the_run_and_fails_no_point():
 def flaky(script):
     """The appending solver, after some lines of Python that see its start's number as `start`."""
     count = "start = len(open('../starts', 'a+').tell() * 'x'); open('../starts', 'a').write('x')"
-    program = f"import os, sys, threading\n{count}\n{script}\nsys.argv[:] = sys.argv[1:]\n"
+    program = f"import os, sys, time\n{count}\n{script}\nsys.argv[:] = sys.argv[1:]\n"
     program += "import runpy; runpy.run_path(sys.argv[0], run_name='__main__')"
     return solver(
         command=[sys.executable, "-S", "-c", program, *fake("append")[2:]], output="out.dat"
@@ -62,7 +74,10 @@ def flaky(script):
 
 @pytest.mark.parametrize("checkpoint", [None, "run"])
 def test_a_killed_solver_goes_on_from_its_last_state(checkpoint, caplog):
-    kill = "if start % 2 == 0: threading.Timer(0.03, os.kill, (os.getpid(), 9)).start()"
+    kill = (  # It sleeps after each row, so this is at its 35th.
+        "left = iter(range(34, -1, -1))\n"
+        "if start % 2 == 0: time.sleep = lambda _: next(left) or os.kill(os.getpid(), 9)"
+    )
     result = optimize_sync(
         flaky(kill), BOUNDS, max_samples=1500, transient=0, checkpoint=checkpoint, seed=0
     )
@@ -198,9 +213,14 @@ def test_many_generators_are_closed_with_few_threads():
     assert most[0] <= before + 6
 
 
-def test_a_healthy_solver_that_is_closed_while_it_starts_draws_no_warning(caplog):
-    slow = flaky("import time; time.sleep(60 * bool(start))")
-    assert optimize_sync(slow, BOUNDS, max_seconds=3).n_samples
+def test_a_healthy_solver_that_is_closed_while_it_starts_draws_no_warning(
+    tmp_path, monkeypatch, caplog
+):
+    def second_has_started():
+        return any(path.read_text() == "xx" for path in tmp_path.glob("*/starts"))
+
+    run = optimize(flaky("time.sleep(600 * bool(start))"), BOUNDS, max_seconds=HOUR)
+    assert anyio.run(with_time_up, run, monkeypatch, second_has_started, 1.1).n_samples
     assert caplog.messages == []
 
 

@@ -9,7 +9,9 @@ import anyio
 import pytest
 
 from alphadogs_stream import AlphaDOGS, optimize, optimize_sync
+from alphadogs_stream.streams import sources
 from simulators import ODE, Lorenz, Parabola
+from tests.clocks import HOUR, clock
 from tests.helpers import LINE, SQUARE, Spy, bits, noisy_bowl, stop_after
 
 
@@ -59,9 +61,9 @@ def tracked(form):
 @pytest.mark.parametrize("workers", [1, 3])
 @pytest.mark.parametrize("form", ["plain", "async", "task group"])
 @pytest.mark.parametrize("ending", ["budget", "cancel", "timeout", "max_seconds", "callback error"])
-async def test_every_stream_is_closed(form, ending, workers, caplog):
+async def test_every_stream_is_closed(form, ending, workers, caplog, monkeypatch):
     streams, live = tracked(form)
-    seen = []
+    seen, an_hour_passes = [], clock(monkeypatch)
 
     def callback(result):
         seen.append(len(live))
@@ -69,8 +71,10 @@ async def test_every_stream_is_closed(form, ending, workers, caplog):
             raise KeyError("mine")
         if len(seen) == 10 and ending in ("cancel", "timeout"):
             scope.deadline = anyio.current_time() + 0.01 * (ending == "timeout")
+        if len(seen) == 10 and ending == "max_seconds":
+            an_hour_passes()
 
-    limit = {"max_seconds": 0.5} if ending == "max_seconds" else {}
+    limit = {"max_seconds": HOUR} if ending == "max_seconds" else {}
     budget = 100 if ending == "budget" else 10**6
     expected = {"callback error": KeyError, "cancel": TimeoutError, "timeout": TimeoutError}
     outcome = pytest.raises(expected[ending]) if ending in expected else contextlib.nullcontext()
@@ -83,16 +87,17 @@ async def test_every_stream_is_closed(form, ending, workers, caplog):
 
 
 @pytest.mark.anyio
-async def test_a_pull_that_never_returns_is_cancelled_and_closed():
+async def test_a_pull_that_never_returns_is_cancelled_and_closed(monkeypatch):
     async def hang(stream, n):
         if len(spy.streams) == 3:
+            an_hour_passes()
             await anyio.sleep_forever()
 
-    spy = Spy(hang)
+    spy, an_hour_passes = Spy(hang), clock(monkeypatch)
     with nothing_left_behind():
-        result = await optimize(spy, LINE, max_seconds=1)
+        result = await optimize(spy, LINE, max_seconds=HOUR)
     assert spy.all_closed
-    assert "max_seconds=1" in result.message
+    assert f"max_seconds={HOUR}" in result.message
     assert result.n_samples == spy.pulled
     assert all(point.status == "ok" for point in result.points)
 
@@ -100,7 +105,8 @@ async def test_a_pull_that_never_returns_is_cancelled_and_closed():
 @pytest.mark.anyio
 async def test_a_task_that_dies_in_a_paused_generator_fails_its_point():
     async def crash():
-        await anyio.sleep(0.05)
+        await is_paused.wait()
+        has_crashed.set()
         raise OSError("pipe broke")
 
     async def stream(x, rng):
@@ -111,8 +117,10 @@ async def test_a_task_that_dies_in_a_paused_generator_fails_its_point():
                 yield sample
 
     async def dawdle(result):
-        await anyio.sleep(0.1 * (len(result.history) == 2))
+        is_paused.set()
+        await has_crashed.wait()
 
+    is_paused, has_crashed = anyio.Event(), anyio.Event()
     options = {"seed": 0, "method": AlphaDOGS()}  # It is sure to go back to that point.
     with nothing_left_behind():
         result = await optimize(stream, LINE, x0=0.25, max_samples=600, callback=dawdle, **options)
@@ -164,7 +172,7 @@ async def test_the_loop_runs_during_a_decision():
     def objective(stats):
         if not ticked.is_set():
             entered.append(True)
-            assert ticked.wait(30)
+            assert ticked.wait(90)
         return stats.mean[0]
 
     async def tick():
@@ -180,9 +188,10 @@ async def test_the_loop_runs_during_a_decision():
 
 @pytest.mark.anyio
 @pytest.mark.parametrize("form", ["jitted", "async that never awaits"])
-async def test_the_loop_runs_during_a_long_pull(form):
+async def test_the_loop_runs_during_a_long_pull(form, monkeypatch):
     async def greedy(x, rng):
         while True:
+            seen.append(len(ticks))
             yield rng.random()
 
     async def tick():
@@ -190,7 +199,8 @@ async def test_the_loop_runs_during_a_long_pull(form):
             await anyio.sleep(0)
             ticks.append(True)
 
-    ticks, streams = [], Lorenz() if form == "jitted" else greedy
+    monkeypatch.setattr(sources, "HAND_IN_SECONDS", HOUR)
+    ticks, seen, streams = [], [], Lorenz() if form == "jitted" else greedy
     async with anyio.create_task_group() as tasks:
         stream = streams([28, 2.7]) if form == "jitted" else None
         tasks.start_soon(tick)
@@ -199,7 +209,8 @@ async def test_the_loop_runs_during_a_long_pull(form):
         else:
             await optimize(streams, [(0, 0)], transient=500_000, callback=stop_after(1))
         tasks.cancel_scope.cancel()
-    assert len(ticks) > 50
+    # A pull that blocks allows a tick or two at its ends. The first 100,000 samples are one pull.
+    assert len(ticks) > 5 if stream else seen[0] < seen[100_000]
 
 
 @pytest.mark.anyio

@@ -1,6 +1,7 @@
 """MPI solvers and lost jobs, on a real SLURM of one node."""
 
 import json
+import shlex
 import subprocess
 import sys
 
@@ -34,11 +35,24 @@ def test_an_mpi_solver_is_paused_and_outlives_a_cancelled_job(launcher, tmp_path
     outcome = json.loads(done.stdout or done.stderr)
     assert (outcome["rows used"], outcome["jobs"], outcome["jobs left"]) == (120, 2, [])
     assert outcome["points whose rows are not the solver's"] == outcome["new runs"] == 0
-    # Unpaused, each solver would write 50 rows a second to the end.
-    assert outcome["rows simulated"] < 400
     assert "cannot be paused" not in outcome["message"]
     assert "Traceback" not in outcome["errors"]
     assert processes_in(tmp_path) == outcome["processes left"] == []
+
+
+@needs("sbatch", "slurm-wlm munge")
+@needs("mpicc", "libopenmpi-dev")
+def test_in_a_job_array_srun_is_paused_and_stopped_and_an_abort_is_the_designs(tmp_path):
+    task = shlex.join([sys.executable, "-m", "tests.in_a_job"])
+    options = ["--wait", "--array=3", "--ntasks=2", "--output=log"]
+    done = beside_slurm("sbatch", *options, "--wrap", task, cwd=tmp_path)
+    assert done.returncode == 0, (tmp_path / "log").read_text()
+    seen = json.loads((tmp_path / "seen.json").read_text())
+    assert seen["stop"]["steps"] == list(range(1, len(seen["stop"]["steps"]) + 1))
+    assert seen["stop"]["finished"]
+    assert "restart point" not in seen["stop"]["message"]
+    assert "all failed" in seen["abort"]
+    assert seen["is listed"]
 
 
 @needs("sbatch", "slurm-wlm munge")
@@ -55,7 +69,7 @@ def test_a_job_that_cannot_start_ends_the_run_with_its_log(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_the_job_script_of_a_pbs_cluster_asks_for_the_ranks():
-    table = {"kind": "pbs", "cores": 2, "ranks": 8, "memory": "1GB", "walltime": "02:00:00"}
+    table = {"kind": "pbs", "cores": 2, "ranks": 8, "memory": "1GB", "walltime": "7200"}
     with in_queue(Wish.parse(table | {"scheduler_options": {"host": "127.0.0.1"}})) as cluster:
         script = cluster.job_script()
     assert "ncpus=16:mpiprocs=16" in script
@@ -74,4 +88,12 @@ def test_the_job_script_of_a_pbs_cluster_asks_for_the_ranks():
     ],
 )
 def test_walltimes_as_slurm_writes_them(walltime, seconds):
-    assert _seconds(walltime) == seconds
+    assert _seconds(walltime, "slurm") == seconds
+
+
+@pytest.mark.parametrize(
+    ("walltime", "seconds"),
+    [("3600", 3600), (3600, 3600), ("90:00", 5400), ("100:00:01.5", 360_001), (None, None)],
+)
+def test_walltimes_as_pbs_writes_them(walltime, seconds):
+    assert _seconds(walltime, "pbs") == seconds

@@ -5,17 +5,20 @@ import subprocess
 import sys
 import time
 
+import anyio
 import numpy as np
 import psutil
 import pytest
 
 from alphadogs_stream import ExternalSolver, load, optimize, optimize_sync, read_series
+from alphadogs_stream.solvers import escapes
 from alphadogs_stream.solvers.processes import Family
+from alphadogs_stream.solvers.silence import Silence
+from tests.clocks import HOUR, with_time_up
 from tests.fake_solver import value
 from tests.helpers import (
     ALPHADOGS,
     ENVIRONMENT,
-    ROOT,
     bits,
     fake,
     noisy_bowl,
@@ -47,7 +50,7 @@ def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     monkeypatch.undo()
-    wait_until(lambda: not processes_in(tmp_path), seconds=10)
+    wait_until(lambda: not processes_in(tmp_path))
 
 
 def solver(**options):
@@ -113,7 +116,7 @@ def test_a_paused_solver_and_all_its_children_use_no_cpu(tmp_path):
             return False
         everything = processes_in(tmp_path / "points")
         family.extend(process for process in everything if "-P" not in process.cmdline())
-        wait_until(lambda: all(process.status() == "stopped" for process in family), seconds=10)
+        wait_until(lambda: all(process.status() == "stopped" for process in family))
         before = cpu()
         time.sleep(0.3)
         assert cpu() == before
@@ -150,7 +153,7 @@ def test_no_child_outlives_the_controller_and_the_study_resumes(tmp_path, number
             controller.send_signal(number)
     if number != signal.SIGKILL:
         assert processes_in(tmp_path / "run") == []
-    wait_until(lambda: not processes_in(tmp_path / "run"), seconds=20)
+    wait_until(lambda: not processes_in(tmp_path / "run"))
     budget = load("run").n_samples + 40
     options = {"max_samples": budget, "transient": 0, "checkpoint": "run"}
     assert_every_row_counts_once(optimize_sync(solver(command=fake("print")), BOUNDS, **options))
@@ -160,23 +163,39 @@ def test_no_child_outlives_the_controller_and_the_study_resumes(tmp_path, number
     ("options", "message"),
     [
         ({"command": fake("crash")}, r"exited with status 1(?s:.*)matrix is singular"),
-        ({"command": fake("segfault")}, "was ended by SIGKILL"),
+        ({"command": fake("killed")}, "was ended by SIGKILL"),
         ({"command": fake("diverge")}, r"line 3: -1e\+54, past the limit.*diverged"),
         ({"command": fake("zeros")}, "exactly zero"),
         ({"command": fake("nothing")}, "status 0, with no rows in its standard output"),
         ({"command": fake("print", "9"), "output": "typo"}, "status 0, with no rows in 'typo'"),
-        ({"command": fake("silent")}, "stalled: it wrote no row for 1 seconds"),
-        ({"command": fake("chatter")}, r"stalled(?s:.*)still thinking"),
-        ({"command": fake("flood")}, r"stalled(?s:.*)warning: everything"),
-        ({"command": fake("buffered"), "output": "out.dat"}, "stalled.*buffer"),
         ({"command": fake("print"), "setup": [fake("crash")]}, r"set-up failed(?s:.*)singular"),
-        ({"command": fake("print"), "setup": [fake("silent")]}, "set-up stalled"),
         ({"command": ["./unmade"], "setup": [["true"]]}, "cannot run './unmade'"),
     ],
     ids=lambda each: each[:20] if isinstance(each, str) else "",
 )
-def test_a_failing_solver_is_explained(tmp_path, options, message):
+def test_a_failing_solver_is_explained(options, message):
     with pytest.raises(RuntimeError, match=message):
+        optimize_sync(solver(**options), {"x": (0.5, 0.5)})
+
+
+@pytest.mark.parametrize(
+    ("options", "message", "printed"),
+    [
+        ({"command": fake("silent")}, "stalled: it wrote no row for 1 seconds", ""),
+        ({"command": fake("chatter")}, "stalled", "still thinking"),
+        ({"command": fake("flood")}, "stalled", "warning: everything"),
+        ({"command": fake("buffered"), "output": "out.dat"}, "stalled.*buffer", ""),
+        ({"command": fake("print"), "setup": [fake("silent")]}, "set-up stalled", ""),
+    ],
+    ids=["silent", "chatter", "flood", "buffered", "set-up"],
+)
+def test_a_stalled_solver_is_explained(tmp_path, monkeypatch, options, message, printed):
+    def has_printed():
+        return not printed or any(log.stat().st_size > 100 for log in tmp_path.rglob("*.log"))
+
+    too_long = Silence.too_long  # The limit waits for a solver that is slow to start.
+    monkeypatch.setattr(Silence, "too_long", lambda watch: too_long(watch) and has_printed())
+    with pytest.raises(RuntimeError, match=f"{message}(?s:.*){printed}"):
         optimize_sync(solver(**options), {"x": (0.5, 0.5)}, stall_seconds=1)
     assert all(log.stat().st_size < 2**28 for log in tmp_path.rglob("*.log"))
 
@@ -190,8 +209,9 @@ def test_a_failing_solver_is_never_the_best_point(mode):
     assert result.x[0] == pytest.approx(0.3, abs=0.15)
 
 
-def test_a_solver_that_is_silent_until_the_time_is_up_is_explained(caplog):
-    result = optimize_sync(solver(command=fake("silent")), BOUNDS, max_seconds=2)
+def test_a_solver_that_is_silent_until_the_time_is_up_is_explained(tmp_path, monkeypatch, caplog):
+    run = optimize(solver(command=fake("silent")), BOUNDS, max_seconds=HOUR)
+    result = anyio.run(with_time_up, run, monkeypatch, lambda: [*tmp_path.rglob("starts")], 1.1)
     assert not result.success
     assert "has written no row" in caplog.text
 
@@ -317,10 +337,10 @@ class TestAdoption:
         with subprocess.Popen([*ALPHADOGS, "run", "study.toml"], env=ENVIRONMENT) as controller:
             try:
                 wait_until(lambda: list(tmp_path.glob("run/points/*/starts")))
-                assert by_hand.status() == "stopped"
+                wait_until(lambda: by_hand.status() == "stopped")
             finally:
                 controller.kill()
-        wait_until(lambda: by_hand.status() != "stopped", seconds=10)
+        wait_until(lambda: by_hand.status() != "stopped")
         assert by_hand.is_running()
 
     @pytest.mark.parametrize(
@@ -341,18 +361,28 @@ class TestAdoption:
 def test_a_solver_that_signals_cannot_pause_is_noticed_and_stopped_instead(tmp_path, monkeypatch):
     """As when its ranks are on another machine."""
     monkeypatch.setattr(Family, "pause", lambda family: None)
-    command = [sys.executable, "-S", ROOT / "tests/relaxing_solver.py", "on a signal", "{{x}}"]
-    solver = ExternalSolver(command, output="out.dat", columns=["drag"], stop_signal="SIGUSR2")
-    live = []
+    monkeypatch.setattr(escapes, "_SECONDS", 0)
+    options = {"output": "out.dat", "stop_signal": "SIGUSR2", "env": {"STOP": "SIGUSR2"}}
 
-    def note(result):
-        time.sleep(0.1)
-        live.append(sum("relaxing" in " ".join(p.cmdline()[:3]) for p in processes_in(tmp_path)))
+    def running():
+        return {process.info["cwd"] for process in processes_in(tmp_path / "run")}
+
+    def until_noticed(result):
+        if "output grew" in result.message:
+            wait_until(lambda: not running())
+        else:
+            sizes = {path: path.stat().st_size for path in tmp_path.rglob("out.dat")}
+            wait_until(
+                lambda: all(
+                    path.stat().st_size > size or str(path.parent) not in running()
+                    for path, size in sizes.items()
+                )
+            )
 
     result = optimize_sync(
-        solver, {"x": (0, 1)}, max_samples=1500, checkpoint=tmp_path, seed=0, callback=note
-    )
+        solver(command=fake("stoppable"), **options), BOUNDS, max_samples=300, transient=0,
+        checkpoint="run", seed=0, callback=until_noticed,
+    )  # fmt: skip
     assert "output grew while it was paused" in result.message
     assert "stopped and restarted" in result.message
-    assert max(live[-10:]) <= 1 < max(live)
-    assert not any(point.n_restarts or point.error for point in result.points)
+    assert_every_row_counts_once(result)

@@ -97,7 +97,7 @@ class ClusterFleet(Fleet):
             self._losses[index] += 1
             if self._losses[index] >= _MOST_LOSSES:
                 error = RuntimeError(f"{_MOST_LOSSES} workers in a row died while they ran it")
-                return Delivery(index, error=error)
+                return Delivery(index, error=error, stage="pull")
         return delivery
 
     async def relieve(self) -> None:

@@ -67,12 +67,14 @@ def _in_the_queue(jobs: list[Any]) -> set[str] | None:
         return set()
     is_slurm, ids = jobs[0].submit_command == "sbatch", [job.job_id for job in jobs]
     command = (
-        ["squeue", "--noheader", f"--user={os.getuid()}", "--format=%i %t"]
+        ["squeue", "--all", "--noheader", f"--user={os.getuid()}", "--format=%i %t"]
         if is_slurm
         else ["qstat", *ids]
     )
+    # A user's defaults for squeue would hide jobs, as a hidden partition does without --all.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("SQUEUE_")}
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=60, env=environment)
     except (OSError, subprocess.TimeoutExpired):
         return None
     if done.returncode and (is_slurm or not re.search("Unknown Job|finished", done.stderr)):

@@ -115,7 +115,7 @@ def in_queue(wish: Wish) -> Any:
     more = given("worker_extra_args") or []
     if options["scheduler_options"].get("host") in (_LOOPBACK, "localhost"):
         more = ["--host", _LOOPBACK, *more]  # The workers can only be on this machine.
-    if (seconds := _seconds(given("walltime"))) and "--lifetime" not in " ".join(more):
+    if (seconds := _seconds(given("walltime"), wish.kind)) and "--lifetime" not in " ".join(more):
         # The worker leaves in good order before the queue would kill it and its solvers.
         more = ["--lifetime", f"{seconds - min(seconds / 4, _FAREWELL_SECONDS):.0f}s", *more]
     options.setdefault("processes", given("processes") or 1)
@@ -141,11 +141,14 @@ def in_queue(wish: Wish) -> Any:
     return getattr(dask_jobqueue, _QUEUES[wish.kind][0])(**options)
 
 
-def _seconds(walltime: object) -> int | None:
-    """Of [days-]hours:minutes:seconds, and of SLURM's shorter forms."""
-    if not (found := re.fullmatch(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?", str(walltime))):
+def _seconds(walltime: object, kind: str) -> int | None:
+    """Of [days-]hours:minutes:seconds and its shorter forms, which the queues read differently."""
+    form = r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?(?:\.\d*)?"
+    if not (found := re.fullmatch(form, str(walltime).strip())):
         return None
     days, parts = found[1], [int(each) for each in found.groups()[1:] if each]
+    if kind == "pbs":  # [[hours:]minutes:]seconds[.milliseconds]
+        return sum(map(operator.mul, reversed(parts), (1, 60, 3600)))
     units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)
     return 86_400 * int(days or 0) + sum(map(operator.mul, parts, units))
 

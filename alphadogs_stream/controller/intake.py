@@ -15,6 +15,8 @@ from alphadogs_stream.controller.recorder import Recorder
 from alphadogs_stream.controller.setbacks import Setbacks
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.result import Ending, Reason
+from alphadogs_stream.solvers import notes
+from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.streams.faults import BadOutput, fault_of
 from alphadogs_stream.streams.fleet import Past
 from alphadogs_stream.streams.items import Batch, Layout, RestartFailed, StreamMistake
@@ -34,6 +36,7 @@ class Intake:
         self._settings, self._recorder, self._ledger = settings, recorder, recorder.ledger
         # Points whose stream has been launched but has given nothing yet: is it a new run?
         self._launched: dict[int, bool] = {}
+        self._replayed: dict[int, int] = {}  # by new runs that repeat a run which was killed
         self._any_ran = False
         self.outage = OutageWatch()
         self.setbacks = Setbacks(resumable=settings.checkpoint is not None)
@@ -59,11 +62,16 @@ class Intake:
 
     def launch(self, index: int) -> tuple[Launch, Past]:
         site, settings = self._ledger.sites[index], self._settings
-        if site.parent is not None and not site.saved and self._state_of(site.parent) is None:
+        self._replayed.pop(index, None)
+        for each in (index, site.parent):
+            self._tell_note(each, notes.UNSAVED)
+        # The snapshot of a run that has ended is only for others to start from.
+        has_state = bool(site.saved) and not (site.runs and site.runs[-1].has_ended)
+        if site.parent is not None and not has_state and self._state_of(site.parent) is None:
             self._recorder.record({"type": "cold", "point": index, "owed": site.owed})
         adopted = self._adopted(index)
         # An adopted stream's snapshot means nothing to a stream that we start.
-        saved = self._recorder.fetch(index) if adopted or not site.adopted else None
+        saved = self._recorder.fetch(index) if has_state and (adopted or not site.adopted) else None
         self._launched[index] = saved is None
         # Each run has numbers of its own, so a new one never replays an old one's.
         run = site.starts if saved is None else site.starts - 1
@@ -79,6 +87,19 @@ class Intake:
         )
         goes_on = site.runs[-1] if saved and site.runs else None
         return launch, Past(self._ledger.layout, goes_on, self._ledger.transient or 0)
+
+    def tell_notes(self) -> None:
+        """Say what showed as the solvers were closed. Call it once they all are."""
+        for index in range(len(self._ledger.sites)):
+            self._tell_note(index, notes.UNSAVED)
+        self._tell_note(self._ledger.candidate, notes.KILLED)
+
+    def _tell_note(self, index: int | None, topic: str) -> None:
+        launcher = self._settings.streams
+        if isinstance(launcher, Launcher) and index is not None:
+            folder = self._ledger.sites[index].folder
+            for notice in notes.read(launcher.plan.root / folder, topic) if folder else ():
+                self._recorder.tell(notice)
 
     def expect(self, index: int, *, is_new: bool) -> None:
         """In place of `launch`, for a stream that the caller of a `Study` holds."""
@@ -109,21 +130,31 @@ class Intake:
             self._recorder.tell(notice)
         if not count and error is None and not delivery.ended:
             return
+        new_run = count > 0 and self._launched.get(index, False)
+        is_replay = index in self._replayed or (new_run and self._replays(index, samples))
+        if is_replay and error is None and not delivery.ended:
+            # Its samples add nothing, but it shows whether the design is what was killed.
+            self._replayed[index] = self._replayed.get(index, 0) + count
+            if self._replayed[index] <= self.setbacks.killed_at(index):
+                return
         saved = self._recorder.keep(index, self._frozen_snapshot(delivery))
 
-        new_run = count > 0 and self._launched.get(index, False)
-        lost_contact = self._lost_contact(delivery) or (was_killed and site.estimate is not None)
+        lost_contact = self._lost_contact(delivery) and not (was_killed or index in self._replayed)
         self._launched.pop(index, None)
+        self._replayed.pop(index, None)
         self._any_ran |= count > 0
         owed = site.owed - (0 if batch.free else count)
         owed += transient if new_run and site.pulled else 0
+        if new_run:
+            owed = max(owed, self.setbacks.killed_at(index) + 1 - count)
         status, reason = ("ended" if delivery.ended else "ok"), None
         if not np.isfinite(samples).all():
             error = ValueError(self._describe_bad_value(samples, site.pulled))
-        elif count and new_run and self._replays(index, samples):
+        elif is_replay:
             status, reason = "ended", _REPLAYED
         elif count:
             self._add(index, len(site.runs) - (not new_run), samples, batch)
+            self.setbacks.saw_a_run_of(index, site.runs[-1].count)
         if isinstance(error, RestartFailed):
             logger.warning("the stream at %s starts anew: %s", self._place(index), error)
         elif error is not None:
@@ -146,6 +177,13 @@ class Intake:
             # After an outage, the stream goes on from its last snapshot.
             "saved": site.saved if broke else saved if status == "ok" else None,
         }
+        if (
+            status == "ended"
+            and reason is None
+            and site.runs
+            and not self._settings.starts_processes
+        ):
+            pull["saved"] = saved or (None if count else site.saved)  # It can still be a parent.
         if isinstance(error, BadOutput):
             pull["saved"] = None
         if batch.folder not in (None, site.folder):
@@ -184,13 +222,23 @@ class Intake:
             self.setbacks.saw_samples(index)
         if error is None or (fault := fault_of(error)) is None:
             return False
-        if not self.setbacks.excuses(index, fault, _describe(error)):
+        if not self.setbacks.excuses(index, fault, _describe(error), *self._reach(delivery)):
             return True
         if not self.setbacks.stop:
             why = f"{fault.value}: {error}"
             logger.warning("the stream at %s is tried again, as %s", self._place(index), why)
         delivery.error, delivery.lost = None, True
         return False
+
+    def _reach(self, delivery: Delivery) -> tuple[int | None, int]:
+        """The number of the run that this delivery belongs to, and its length."""
+        index, count = delivery.index, len(delivery.batch)
+        if index in self._replayed:
+            return None, self._replayed[index] + count
+        runs = self._ledger.sites[index].runs
+        if self._launched.get(index) or not runs:
+            return len(runs), count
+        return len(runs) - 1, runs[-1].count + count
 
     def _add(self, index: int, run: int, samples: Floats, batch: Batch) -> None:
         if batch.change is None or batch.layout is None:
@@ -266,7 +314,7 @@ class Intake:
 
     def _replays(self, index: int, samples: Floats) -> bool:
         site = self._ledger.sites[index]
-        if not (earlier := site.valid_runs) or site.outdated:
+        if not (earlier := site.valid_runs) or site.outdated or not np.isfinite(samples).all():
             return False
         new = Run(samples.shape[1], 0)
         new.add(samples)

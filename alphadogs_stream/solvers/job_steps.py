@@ -1,9 +1,14 @@
-"""Pausing what `srun` has started. Those ranks belong to SLURM, and are no descendants of ours."""
+"""Signalling what `srun` has started. Those ranks belong to SLURM, and are no descendants of ours.
+
+The supervisor loads this file alone, so it imports nothing of ours.
+"""
 
 import contextlib
+import os
 import re
 import socket
 import subprocess
+from collections.abc import Collection
 from pathlib import Path
 
 import psutil
@@ -28,37 +33,51 @@ class JobSteps:
                 if process.name() == "srun" and psutil.Process(process.ppid()).name() != "srun":
                     launchers.add(process.pid)
         if launchers - self._known.keys():
-            self._known |= _steps_started_here(next(p for p in family if p.pid in launchers))
+            self._known |= started_by([each for each in family if each.pid in launchers])
         if steps := [self._known[pid] for pid in launchers if pid in self._known]:
             self._paused = steps
             with contextlib.suppress(OSError):
                 self._note.write_text(" ".join(steps))
-            _slurm("scancel", "--signal=STOP", *steps)
+            send("STOP", steps)
 
     def resume(self) -> None:
         if self._paused:
-            _slurm("scancel", "--signal=CONT", *self._paused)
+            send("CONT", self._paused)
             self._paused = []
             self._note.unlink(missing_ok=True)
 
 
-def _steps_started_here(launcher: psutil.Process) -> dict[int, str]:
-    """SLURM names the host and the pid of each step's srun, which proves whose step it is."""
-    job: list[str] = []
-    with contextlib.suppress(psutil.Error, KeyError):
-        job = [launcher.environ()["SLURM_JOB_ID"]]
+def send(signal: str, steps: Collection[str]) -> None:
+    if steps:
+        _slurm("scancel", f"--signal={signal}", *steps)
+
+
+def started_by(processes: list[psutil.Process]) -> dict[int, str]:
+    """The step of each srun among them. SLURM names its host and pid, which proves whose it is."""
+    jobs = {}
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            if process.name() == "srun":
+                jobs[process.pid] = process.environ().get("SLURM_JOB_ID", "")
     here, steps = socket.gethostname().partition(".")[0], {}
-    for line in _slurm("scontrol", "--oneliner", "show", "step", *job).splitlines():
-        found = re.search(r"StepId=(\d+\.\d+) .*SrunHost:Pid=([^\s:.]+)\S*:(\d+)", line)
-        if found and found[2] == here:
-            steps[int(found[3])] = found[1]
+    for job in set(jobs.values()):
+        listed = _slurm("scontrol", "--all", "--oneliner", "show", "step", *job.split())
+        # The step of an array's task is 12_3.0, and that of a heterogeneous job 12+1.0 or 12.0+1.
+        pattern = r"StepId=([\d_+]+\.[\d+]+) .*SrunHost:Pid=([^\s:.]+)\S*:(\d+)"
+        for step, host, pid in re.findall(pattern, listed):
+            if host == here and int(pid) in jobs:
+                steps[int(pid)] = step
     return steps
 
 
 def _slurm(*command: str) -> str:
     """If it fails, the output will grow while it should not, and that is noticed."""
+    # A user's defaults for scancel would filter the steps, or ask before each.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("SCANCEL_")}
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=_PATIENCE_SECONDS)
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=_PATIENCE_SECONDS, env=environment
+        )
     except (OSError, subprocess.TimeoutExpired):
         return ""
     return done.stdout

@@ -19,6 +19,8 @@ from alphadogs_stream.solvers.job_steps import JobSteps
 
 _SUPERVISOR = str(Path(__file__).with_name("supervisor.py"))
 _LOCK = ".alphadogs.lock"
+_CUT_OFF = ".alphadogs.cut"  # The supervisor leaves it if the solver outlasts its patience.
+STOP_SECONDS = 45
 
 
 async def wait_until_vacant(folder: Path) -> None:
@@ -78,6 +80,15 @@ class Family:
             with contextlib.suppress(psutil.Error):
                 opened = process.open_files()
                 found |= {Path(each.path) for each in opened if getattr(each, "mode", "w") != "r"}
+        return found
+
+    def logs(self) -> set[Path]:
+        """The files that are some member's standard output or error, or that `tee` copies it to."""
+        found: set[Path] = set()
+        for process in self.members():
+            with contextlib.suppress(psutil.Error):
+                is_tee, opened = process.name() == "tee", process.open_files()
+                found |= {Path(each.path) for each in opened if is_tee or each.fd in (1, 2)}
         return found
 
     def is_asleep(self) -> bool:
@@ -141,7 +152,8 @@ class Program(Supervised):
         """
         self.name, self._logs, self._terminal = command[0], logs, None
         self._unsent, self._steps = b"", JobSteps(folder)
-        patience = 45 if stop_signal else 3 if driven else 0
+        self._folder, self.stop_signal = folder, stop_signal
+        patience = self.patience = STOP_SECONDS if stop_signal else 3 if driven else 0
         with (
             logs[0].open("ab") as out,
             logs[1].open("ab") as errors,
@@ -194,6 +206,11 @@ class Program(Supervised):
         number = -status if status < 0 else status - 128
         return signal.Signals(number) if number in set(signal.Signals) else None
 
+    @property
+    def was_cut_off(self) -> bool:
+        """Whether it had to be killed, after its stop signal."""
+        return (self._folder / _CUT_OFF).exists()
+
     def describe_end(self) -> str:
         if self.ended_by:
             return f"{self.name} was ended by {self.ended_by.name}"
@@ -230,7 +247,8 @@ class Program(Supervised):
     async def close(self) -> None:
         if self.process.stdin:
             self.process.stdin.close()
-        self._steps.resume()
+        if not self.stop_signal:  # Otherwise the supervisor does it, once the signal is pending.
+            self._steps.resume()
         self.release()
         try:
             with anyio.CancelScope(shield=True):
@@ -241,6 +259,7 @@ class Program(Supervised):
                 while self.exchange():
                     pass
         finally:
+            self._steps.resume()
             self.family.kill()  # Any that are left have outlived a supervisor that was killed.
             if self._terminal is not None:
                 os.close(self._terminal)

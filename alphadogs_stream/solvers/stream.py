@@ -9,11 +9,13 @@ import anyio.lowlevel
 
 from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.table import UnknownColumn
-from alphadogs_stream.solvers import machine, rows
+from alphadogs_stream.solvers import machine, notes, rows, zeros
 from alphadogs_stream.solvers.case import Case, Plan
+from alphadogs_stream.solvers.driving import Driver
 from alphadogs_stream.solvers.processes import Program
 from alphadogs_stream.solvers.restart_points import RestartWatch
 from alphadogs_stream.solvers.silence import Silence
+from alphadogs_stream.solvers.stops import Stop
 from alphadogs_stream.streams.faults import BadOutput, Fault, MachineFault
 from alphadogs_stream.streams.items import Paced, RestartFailed, Rows, StreamMistake
 from alphadogs_stream.text import Notice
@@ -23,8 +25,6 @@ logger = logging.getLogger("alphadogs_stream")
 # Rows are handed in this often, so that they are saved as they come.
 _HAND_IN_SECONDS = 2.0
 _WARN_SECONDS = 20.0
-# Output that begins with so many rows of nothing but zeros is taken for a mistake in the case.
-_ZERO_ROWS = 200
 # The solver runs this many times as long as `extract` takes, before that is run again.
 _RUN_PER_EXTRACT = 4.0
 _WHY_SILENT = "It may write its rows elsewhere than `output` says, or buffer them: flush each line"
@@ -41,9 +41,7 @@ class SolverStream(Paced):
         self.program: Program | None = None
         self._saved: dict[str, Any] | None = None
         self._started_before = self._unproven_restart = False
-        self._ordered = 0  # rows that a driven solver has been asked for and has not written
-        self._seen = 0  # the rows read when it was asked
-        self._cpu_seconds = -1.0
+        self._driver = Driver(self.recipe, case)
         self._silence: Silence | None = None
         self._new_starts: int | None = None  # in the output, before we restarted the solver
         self._extract_after = 0.0
@@ -52,6 +50,8 @@ class SolverStream(Paced):
         self._starting: float | None = None  # since when, until the first row has come
         self._setup_seconds = 0.0
         self._is_stopped = False
+        self._stopping: Stop | None = None
+        self._progress_at_start = 0  # of the output, when the program was started
         self._whole_at = -1  # the output's progress when the restart files were last seen whole
         self._watch = RestartWatch(case.written)
 
@@ -75,7 +75,8 @@ class SolverStream(Paced):
             self._plan.escapes.look()
             if not output.available:
                 return None
-            self._refuse_zeros(output)
+            if not self._allows_zeros:
+                zeros.refuse(output)
             self._plan.has_worked = True
             # A segment's rows all go at once: they have been paid for, and may be overwritten.
             count, folder = output.available if self.recipe.segments else n, self.case.folder.name
@@ -104,6 +105,13 @@ class SolverStream(Paced):
 
     async def aclose(self) -> None:
         self._plan.escapes.forget(self)
+        if self._fault and self._fault.fault is Fault.KILLED:
+            name = self.case.folder.name
+            text = (
+                f"The solver in {name} was killed beyond the rows that were used, and was not "
+                "tried again. If it had diverged, that design is no answer: see its logs."
+            )
+            notes.leave(self.case.folder, notes.KILLED, text)
         program, self.program = self.program, None
         if program is None:
             return
@@ -111,12 +119,24 @@ class SolverStream(Paced):
             self._warn_of_silence(program, self._silence)
         if machine.disk_is_full(self.case.folder):  # Half a restart point would hide the last one.
             program.family.kill()
+            return await program.close()
+        self._watch_the_stop(program)
+        stop, self._stopping = self._stopping, None
         await program.close()
+        if stop:
+            stop.judge()
+
+    def _watch_the_stop(self, program: Program) -> None:
+        """Only a solver that has written rows since it started has anything to save."""
+        has_run = self.output and self.output.progress > self._progress_at_start
+        if has_run and self.recipe.stops_whole and not self._stopping and program.family.members():
+            self._stopping = Stop(self.case, program)
 
     def _stop(self) -> None:
         """In place of a pause that does not hold. The next pull restarts it."""
         if self.program and self.program.status is None and self.snapshot():
             self._is_stopped = True
+            self._watch_the_stop(self.program)
             self.program.release()
 
     async def _advance(self, output: Outputs, n: int) -> None:
@@ -131,7 +151,8 @@ class SolverStream(Paced):
         if self._fault and not (
             output.available and is_whole and self._fault.fault is not Fault.DISK
         ):
-            raise self._fault
+            error, self._fault = self._fault, None
+            raise error
 
     async def _reach_a_restart_point(self, output: Outputs) -> None:
         """Leave the solver paused where its restart files are whole, for others to start from."""
@@ -149,7 +170,7 @@ class SolverStream(Paced):
 
         try:
             if self.recipe.driven:
-                await self._watch.until_idle(program, rows, watch, lambda: not self._ordered)
+                await self._watch.until_idle(program, rows, watch, lambda: not self._driver.ordered)
             else:
                 await self._watch.until_past_a_row(program, rows, watch)
         finally:
@@ -212,6 +233,8 @@ class SolverStream(Paced):
         if self._started_before and isinstance(recipe.restart, tuple):
             command, lines = (command, recipe.restart) if recipe.driven else (recipe.restart, lines)
         self._started_before = True
+        self._progress_at_start = self.output.progress if self.output else 0
+        notes.leave(self.case.folder, notes.KILLED, None)
         program = self.program = self.case.start(command, steps)
         program.send(self.case.fill(lines))
         return program
@@ -233,7 +256,8 @@ class SolverStream(Paced):
                 if program.status is not None:
                     return await self._check_end(output, program)
                 program.resume()
-                self._order(program, max(n - output.available, 1), watch)
+                if self.recipe.driven:
+                    self._driver.order(program, output, max(n - output.available, 1), watch)
                 await self._wait(program, watch)
                 await self._extract_if_due(program)
         finally:
@@ -279,28 +303,13 @@ class SolverStream(Paced):
             raise error
         if output.progress > seen:
             watch.heard()
-            self._ordered = max(0, self._ordered - max(output.available - available, 0))
+            self._driver.received(output.available - available)
         if output.available > available:
             self._unproven_restart = False
             if self._starting is not None and not self.recipe.segments:
                 self._setup_seconds, self._starting = anyio.current_time() - self._starting, None
         # Text without end must not hide that no rows come.
         return progressed and not watch.too_long()
-
-    def _order(self, program: Program, missing: int, watch: Silence) -> None:
-        """Ask a driven solver for the rows that are not on their way."""
-        if not (self.recipe.driven and self.output):
-            return
-        seen = sum(each.progress for each in self.output.each)
-        if self._ordered and watch.due_for_check():
-            # If it sits idle, the last order gave fewer rows than expected.
-            before, self._cpu_seconds = self._cpu_seconds, program.family.cpu_seconds()
-            may_lag = len(self.output.sources) > 1 and not self.output.each
-            if before == self._cpu_seconds and (seen > self._seen or may_lag):
-                self._ordered = 0
-        if not self._ordered:
-            self._ordered, self._seen = missing, seen
-            program.send(self.case.fill(self.recipe.advance, missing * self.recipe.steps_per_row))
 
     async def _wait(self, program: Program, watch: Silence) -> None:
         if watch.too_long():
@@ -353,18 +362,9 @@ class SolverStream(Paced):
         if error := output.missing_column(final=not program.status):
             raise error
 
+    @property
+    def _allows_zeros(self) -> bool:
+        return self.recipe.allow_zeros or bool(self._saved)
+
     def _only_zeros(self, output: Outputs) -> bool:
-        """Whether rows must be held back, until it shows whether zeros are all that will come."""
-        return output.available < _ZERO_ROWS and self._all_zero(output)
-
-    def _all_zero(self, output: Outputs) -> bool:
-        unproven = not (self.recipe.allow_zeros or self._saved or output.taken)
-        return unproven and output.available > 0 and not output.any_nonzero()
-
-    def _refuse_zeros(self, output: Outputs) -> None:
-        if self._all_zero(output):
-            what = (
-                f"all {output.available} rows so far are exactly zero, as forces are for "
-                "a wrong patch name. If they are right, set allow_zeros"
-            )
-            raise self.case.failure(what, None, BadOutput)
+        return not self._allows_zeros and zeros.are_undecided(output)

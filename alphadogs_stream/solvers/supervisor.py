@@ -12,6 +12,7 @@ next to nothing.
 import contextlib
 import ctypes
 import fcntl
+import importlib
 import os
 import select
 import signal
@@ -22,6 +23,8 @@ from typing import Any
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _TERM_SECONDS = 3.0
+# Files in the folder, as job_steps.py and processes.py name them.
+_PAUSED, _CUT_OFF = ".alphadogs.steps", ".alphadogs.cut"
 
 
 def _prctl(option: int, value: int) -> None:
@@ -97,12 +100,46 @@ class _Child:
             time.sleep(0.01)
 
 
+def _beside(name: str) -> Any:
+    """A module of this folder, without the package and all that it imports."""
+    sys.path.append(os.path.dirname(__file__))  # noqa: PTH120
+    return importlib.import_module(name)
+
+
 def _continue_job_steps() -> None:
-    """Those that the controller has paused through SLURM, as job_steps.py notes."""
-    with contextlib.suppress(OSError), open(".alphadogs.steps") as note:  # noqa: PTH123
-        command = ["scancel", "--signal=CONT", *note.read().split()]
-        os.unlink(note.name)  # noqa: PTH108
-        os.waitpid(os.posix_spawnp("scancel", command, os.environ), 0)
+    """Those that the controller has paused through SLURM."""
+    with contextlib.suppress(OSError), open(_PAUSED) as note:  # noqa: PTH123
+        os.unlink(_PAUSED)  # noqa: PTH108
+        _beside("job_steps").send("CONT", note.read().split())
+
+
+def _stop(child: _Child, number: int, patience: float) -> None:
+    """Have the solver write its restart point and end."""
+    import psutil
+
+    choice, job_steps, us = _beside("receivers"), _beside("job_steps"), psutil.Process()
+    # While all stand still, so that no rank has it before another.
+    _signal_tree(us.pid, signal.SIGSTOP)
+    chosen = choice.receivers(us, number)
+    steps = job_steps.started_by(chosen)  # srun would turn SIGTERM into SIGKILL.
+    job_steps.send(str(number), steps.values())
+    for process in chosen:
+        if process.pid not in steps:
+            with contextlib.suppress(psutil.Error):
+                process.send_signal(number)
+    job_steps.send("CONT", steps.values())
+    _continue_job_steps()
+    _signal_tree(us.pid, signal.SIGCONT)
+    child.allow(patience / 2)
+    # If the command has long outlived those, it is the solver, and they were only its helpers.
+    with contextlib.suppress(psutil.Error):
+        is_alone = not any(each.is_running() and each.status() != "zombie" for each in chosen)
+        if is_alone and not child.has_ended() and choice.handles(psutil.Process(child.pid), number):
+            os.kill(child.pid, number)  # It is not reaped, so the pid is still its own.
+    child.allow(patience / 2)
+    if not child.has_ended():
+        with contextlib.suppress(OSError):
+            os.close(os.open(_CUT_OFF, os.O_WRONLY | os.O_CREAT, 0o666))
 
 
 def run(lifeline: int, lock: str, stop_signal: int, patience: float, command: list[str]) -> int:
@@ -111,17 +148,17 @@ def run(lifeline: int, lock: str, stop_signal: int, patience: float, command: li
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)
     with contextlib.suppress(OSError):  # It tells a resumed study that the folder is in use.
         fcntl.lockf(os.open(lock, os.O_WRONLY | os.O_CREAT, 0o666), fcntl.LOCK_EX)
-    if lock:  # A killed run may have left a note, whose steps are no longer ours.
+    for note in (_PAUSED, _CUT_OFF) if lock else ():  # Those of an earlier run.
         with contextlib.suppress(OSError):
-            os.unlink(".alphadogs.steps")  # noqa: PTH108
+            os.unlink(note)  # noqa: PTH108
     child, us = _Child(command), os.getpid()
     os.close(0)  # Only the solver reads its input, so writing there fails once it has ended.
     _wait(lifeline, child.has_ended)
+    if stop_signal and not child.has_ended():
+        _stop(child, stop_signal, patience)
     if lock:
         _continue_job_steps()
-    if not child.has_ended() and patience:
-        if stop_signal:
-            os.kill(child.pid, stop_signal)  # It is not reaped, so the pid is still its own.
+    if patience and not (stop_signal or child.has_ended()):
         _signal_tree(us, signal.SIGCONT)
         child.allow(patience)
     if child.reap():

@@ -37,9 +37,10 @@ _BY_TEXT = {
     r"|\bdisk (?:is )?full\b|out of disk space|stale (?:nfs )?file handle",
     Fault.LICENCE: rf"{_LICENCE}.{{0,80}}{_WRONG}|{_WRONG}.{{0,80}}{_LICENCE}"
     rf"|\bno (?:\w+ )?{_LICENCE}",
-    # What launchers print when a rank or a job is killed.
+    # What launchers print when a rank or a job is killed. They print much the same when a solver
+    # aborts, which only another try can show.
     Fault.KILLED: r"(?:exited on|killed by|terminated with) signal:? (?:9|15)\b"
-    r"|\*\*\* (?:JOB|STEP) .* CANCELLED",
+    r"|\*\*\* (?:JOB|STEP) .* CANCELLED(?!.* TASK FAILURE)",
 }
 
 

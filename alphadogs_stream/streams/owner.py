@@ -5,6 +5,7 @@ touched from this task, and no scope is entered or left here while it lives: the
 around its whole life, whose deadline moves.
 """
 
+import contextlib
 import logging
 import math
 from collections.abc import Callable
@@ -147,11 +148,14 @@ class Owner:
             self._allow(order.patience + HAND_IN_SECONDS * order.stretch)
             delivery.ended = not await self._source.fill(delivery.batch, order.count)
             delivery.seconds = anyio.current_time() - self._began
-            if order.snapshot and self._source.has_snapshot and not delivery.ended:
+            if order.snapshot and self._source.has_snapshot:
                 delivery.stage = "snapshot"
                 self._allow(order.patience)
-                if (state := await self._source.snapshot()) is not None:
-                    delivery.saved = {"state": state, "rng": self._launch.rng.bit_generator.state}
+                # One that has ended may have let go of its state. Its last snapshot serves then.
+                with contextlib.suppress(*[Exception] * delivery.ended):
+                    if (state := await self._source.snapshot()) is not None:
+                        rng = self._launch.rng.bit_generator.state
+                        delivery.saved = {"state": state, "rng": rng}
         self._scope.deadline = math.inf
         self._hand_in(delivery)
 
