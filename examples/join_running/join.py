@@ -15,7 +15,8 @@ if __name__ == "__main__":
         by_hand = subprocess.Popen([*PROGRAM, "3.7"], cwd=folder)
         try:
             time.sleep(2)
-            solver = ExternalSolver([*PROGRAM, "{{angle}}"], output="drag.dat", workdir=folder)
+            command = [*PROGRAM, "{{angle}}"]
+            solver = ExternalSolver(command, output="drag.dat", restart=False, workdir=folder)
             # With pause=True, it would be paused like the others while it is not wanted.
             running = solver.follow(Path(folder, "drag.dat"), pid=by_hand.pid)
             result = optimize_sync(
