@@ -53,14 +53,34 @@ minimize = "abs(mean(probe0_x) - {readings[0]}) + abs(mean(probe1_x) - {readings
 target = {target}
 max_samples = 60000
 """
+_CORNER = """functions {
+    probe { type probes; libs (sampling); fields (p); probeLocations ((0.095 0.095 0.005)); }
+}"""
+_CAVITY = """
+[parameters]
+lid = [0.5, 2.0]
+[solver]
+template = "case"
+setup = [["blockMesh"]]
+warm_setup = [["mapFields", "{{parent}}", "-sourceTime", "latestTime"]]
+command = ["icoFoam"]
+stop_signal = "SIGUSR2"
+output = "postProcessing/probe"
+env = { WM_PROJECT_DIR = "/usr/share/openfoam" }
+[objective]
+minimize = "abs(mean(probe0) - 4)"
+[run]
+target = 0.05
+max_samples = 1500
+checkpoint = "cavity.run"
+"""
 
 
 def example(name, tmp_path, *changes):
     ignore = shutil.ignore_patterns("*.run", "alphadogs-*")
     study = shutil.copytree(ROOT / "examples" / name, tmp_path / name, ignore=ignore) / "study.toml"
     for old, new in changes:
-        assert old in study.read_text()
-        study.write_text(study.read_text().replace(old, new))
+        edit(study, old, new)
     return study
 
 
@@ -92,6 +112,29 @@ def allow_warm_starts(case):
         control.write("OptimisationSwitches { stopAtWriteNowSignal 12; }\n")
 
 
+def edit(path, old, new):
+    assert old in path.read_text(), (path, old)
+    path.write_text(path.read_text().replace(old, new))
+
+
+def cavity(tmp_path):
+    """OpenFOAM's cavity tutorial, on a coarse mesh: which lid speed gives a pressure of 4?"""
+    case = shutil.copytree(TUTORIALS / "icoFoam/cavity/cavity", tmp_path / "case")
+    for name, old, new in (
+        ("0/U", "uniform (1 0 0)", "uniform ({{lid}} 0 0)"),
+        ("system/blockMeshDict", "(20 20 1)", "(10 10 1)"),
+        ("system/controlDict", "startFrom       startTime;", "startFrom latestTime;"),
+        ("system/controlDict", "endTime         0.5;", "endTime 1e5;"),
+        ("system/controlDict", "0.005;", "0.002;"),
+        ("system/controlDict", "writeInterval   20;", "writeInterval 100000;"),
+        ("system/controlDict", "runTimeModifiable", f"{_CORNER}\nrunTimeModifiable"),
+    ):
+        edit(case / name, old, new)
+    allow_warm_starts(case)
+    (tmp_path / "study.toml").write_text(_CAVITY)
+    return tmp_path / "study.toml"
+
+
 def blockage(regime, tmp_path):
     """OpenFOAM's porousBlockage tutorial: which resistance and viscosity give two readings?"""
     case = shutil.copytree(TUTORIALS / "pisoFoam/laminar/porousBlockage", tmp_path / "case")
@@ -103,8 +146,7 @@ def blockage(regime, tmp_path):
         ("system/controlDict", "writeInterval   1;", "writeInterval 50;"),
         ("system/controlDict", "runTimeModifiable", f"{_PROBES}\nrunTimeModifiable"),
     ):
-        assert old in (case / name).read_text()
-        (case / name).write_text((case / name).read_text().replace(old, new))
+        edit(case / name, old, new)
     allow_warm_starts(case)
     (tmp_path / "study.toml").write_text(_BLOCKAGE.format(**regime._asdict()))
     return tmp_path / "study.toml"

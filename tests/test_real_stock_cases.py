@@ -4,13 +4,16 @@ import json
 import re
 import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks.solvers import FOAM, TUTORIALS, example
-from tests.helpers import alphadogs, needs
+from alphadogs_stream import read_series
+from benchmarks.solvers import FOAM, TUTORIALS, cavity, example
+from tests.helpers import ROOT, alphadogs, needs
+from tests.test_project import blocks
 from tests.test_real_solvers import run
 
 FOAM_ENV = 'env = { WM_PROJECT_DIR = "/usr/share/openfoam" }'
@@ -27,7 +30,8 @@ def write_study(folder, text):
 
 
 def by_hand(folder, values, commands, **options):
-    case = shutil.copytree(folder / "case", folder / "by_hand")
+    case = shutil.copytree(folder / "case", tempfile.mkdtemp(dir=folder), dirs_exist_ok=True)
+    case = Path(case)
     for path in case.rglob("*"):
         if path.is_file() and path.suffix != ".gz":
             path.write_text(
@@ -76,6 +80,79 @@ def test_melt_says_that_it_ends_too_early_and_then_goes_on(tmp_path):
     )
     assert pressure[10:, 5].mean() == pytest.approx(4, abs=0.1)
     assert result["stats"]["Press"]["mean"] == pytest.approx(pressure[10:, 5].mean(), abs=0.1)
+
+
+SET_UP = """
+units lj
+lattice fcc 0.825
+region box block 0 4 0 4 0 4
+create_box 1 box
+create_atoms 1 box
+mass 1 1.0
+velocity all create 1.5 4711 loop geom
+pair_style lj/cut 2.5
+pair_coeff 1 1 1.0 1.0
+neighbor 0.3 bin
+neigh_modify every 20 delay 0 check no
+fix 1 all nve
+thermo_style custom step etotal press
+thermo 10
+thermo_modify flush yes
+"""
+DRIVEN = """template = "case"
+[parameters]
+spin = 1
+[objective]
+minimize = "mean(Press) + mean(TotEng)"
+[run]
+max_samples = 300
+transient = 0
+"""
+
+
+@needs("lmp", "lammps")
+@pytest.mark.parametrize("options", ["post no", "pre no post no"], ids=["manual", "old manual"])
+def test_a_restart_file_after_each_pull_keeps_the_energy_and_the_pressure(tmp_path, options):
+    [lines] = (each for each in blocks(ROOT / "docs/solvers.md", "toml") if "write_restart" in each)
+    assert "}} post no" in lines
+    (tmp_path / "case").mkdir()
+    (tmp_path / "case/in.setup").write_text(SET_UP)
+    study = write_study(tmp_path, lines.replace("post no", options) + DRIVEN)
+    done = alphadogs("run", study, "--json", "--seed", 1)
+    result = json.loads(done.stdout)
+    assert len(result["history"]) > 4
+    assert ("`pre no` is left out" in done.stderr) == ("pre no" in options)
+    log = by_hand(tmp_path, {}, ["lmp"], input=b"include in.setup\nrun 2990\n") / "log.lammps"
+    # Rounding makes the two paths part. The pressure's standard error is 0.02.
+    for name, within in (("TotEng", 0.003), ("Press", 0.12)):
+        unbroken = read_series(log, name).mean()
+        assert result["stats"][name]["mean"] == pytest.approx(unbroken, abs=within)
+
+
+@needs("icoFoam", "openfoam openfoam-examples")
+def test_the_cavity_stops_with_its_parents_lid_and_once_mended_agrees_with_cold_runs(tmp_path):
+    study = cavity(tmp_path)
+    edit(study, '"-sourceTime"', '"-consistent", "-sourceTime"')
+    edit(study, '["icoFoam"]', '["icoFoam", "-opt-switch", "stopAtWriteNowSignal=12"]')
+    control = tmp_path / "case/system/controlDict"
+    edit(control, "OptimisationSwitches", "// OptimisationSwitches")
+    done = alphadogs("run", study, "--seed", 1)
+    assert done.returncode == 2
+    assert re.search(
+        r"0/U has the parent's `value uniform 1\.25 .*without -consistent", done.stderr
+    )
+
+    edit(study, '"-consistent", ', "")
+    result = run(study)
+    assert result["success"], result["message"]
+    edit(control, "1e5", "0.6")
+    warm = [point for point in result["points"] if point["parent"] is not None and point["stats"]]
+    for point in (warm[0], warm[-1]):
+        case = by_hand(tmp_path, point["params"], ["blockMesh", "icoFoam"])
+        cold = read_series(case / "postProcessing/probe", "probe0")[-1]
+        assert point["stats"]["probe0"]["mean"] == pytest.approx(cold, abs=0.02)
+    # From cold, the pressure is 4 at 1.649, and 2.97 at the centre.
+    assert result["params"]["lid"] == pytest.approx(1.649, abs=0.025)
 
 
 AIRFOIL = f"""

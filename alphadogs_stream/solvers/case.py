@@ -5,9 +5,11 @@ import math
 import os
 import re
 import shutil
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import anyio
 
@@ -15,14 +17,26 @@ from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.sources import Source
 from alphadogs_stream.solvers import logs, machine, restart_points
 from alphadogs_stream.solvers.escapes import Escapes
+from alphadogs_stream.solvers.inheritance import Design, Undone, undone
 from alphadogs_stream.solvers.placeholders import Values, fill
 from alphadogs_stream.solvers.processes import Program, wait_until_vacant
 from alphadogs_stream.solvers.recipe import Recipe, Words
 from alphadogs_stream.solvers.template import Template
 from alphadogs_stream.streams.faults import DesignFailure, MachineFault, fault_of
+from alphadogs_stream.streams.items import StreamMistake
 from alphadogs_stream.streams.threads import in_thread
+from alphadogs_stream.text import describe, format_setting
 
 _EXTRACTED = "extracted.txt"
+_MOST_NAMED = 3
+_MEND = (
+    "Make warm_setup copy only the state, or end it with a command that sets this design's values "
+    "again"
+)
+_MEND_MAP_FIELDS = (
+    "Run mapFields without -consistent, and with `patchMap (); cuttingPatches ();` in "
+    "system/mapFieldsDict, so that it leaves the boundary values alone"
+)
 
 
 class SolverError(DesignFailure):
@@ -44,14 +58,24 @@ class Plan:
 
 
 class Case:
-    def __init__(self, plan: Plan, values: Values, label: str) -> None:
-        self._plan, self._recipe, self._values = plan, plan.recipe, values
+    def __init__(
+        self, plan: Plan, params: dict[str, Any], values_at: Callable[[dict[str, Any]], Values]
+    ) -> None:
+        """`values_at` gives all placeholders' values for some parameters, with this one's seed."""
+        self._plan, self._recipe, self._values = plan, plan.recipe, values_at(params)
+        self._params, self._values_at = params, values_at
+        label = "_".join(f"{name}_{format_setting(value)}" for name, value in params.items())
         self.folder = plan.root / re.sub(r"[^\w.+-]", "_", label)[:180]
         self._logs: dict[Path, int] = {}  # where the latest program's part of each begins
         self.extract_failure = ""  # of the latest try
 
-    async def create(self, parent: str | None = None) -> None:
-        """Make the folder and run the set-up. A folder that exists is never written over."""
+    async def create(
+        self, parent: str | None = None, parent_params: dict[str, Any] | None = None
+    ) -> None:
+        """Make the folder and run the set-up. A folder that exists is never written over.
+
+        `parent_params` serve for a parent whose folder has no record of its design.
+        """
         self._plan.root.mkdir(parents=True, exist_ok=True)
         name = self.folder.name
         for attempt in itertools.count(2):
@@ -61,15 +85,51 @@ class Case:
             except FileExistsError:
                 self.folder = self._plan.root / f"{name}_{attempt}"
         try:
-            if template := self._plan.template:
-                await in_thread(lambda: template.copy_to(self.folder, self._values))
-            await self._set_up("setup", "the set-up", self._recipe.setup)
-            if parent is not None:
-                await self._warm_up(self._plan.root / parent)
-        except (OSError, MachineFault) as error:
-            if fault_of(error):  # The next try takes its place.
+            await self._set_up_cold()
+            if self._recipe.warm_setup:
+                design = await self._design()
+                if parent is not None:
+                    await self._warm_up(self._plan.root / parent)
+                    await self._check_own(design, self._plan.root / parent, parent_params)
+                design.save(self.folder)
+        except (OSError, MachineFault, StreamMistake) as error:
+            if isinstance(error, StreamMistake) or fault_of(error):  # The next try takes its place.
                 shutil.rmtree(self.folder, ignore_errors=True)
             raise
+
+    async def _set_up_cold(self) -> None:
+        if template := self._plan.template:
+            await in_thread(lambda: template.copy_to(self.folder, self._values))
+        await self._set_up("setup", "the set-up", self._recipe.setup)
+
+    async def _design(self) -> Design:
+        return await in_thread(lambda: Design.read(self.folder, self._params))
+
+    async def _check_own(self, own: Design, parent: Path, params: dict[str, Any] | None) -> None:
+        """Stop the study if the warm set-up has brought the parent's design along."""
+
+        async def against(other: Design) -> list[Undone]:
+            return await in_thread(lambda: undone(own, other, self.folder, parent))
+
+        if recorded := Design.load(parent):
+            params = recorded.params if await against(recorded) else None
+        if params is None:
+            return
+        # Seeds and dates differ from the parent's too. In a twin, only the design does.
+        twin = Case(self._plan, self._params | params, self._values_at)
+        with tempfile.TemporaryDirectory(prefix=".twin-", dir=self._plan.root) as folder:
+            twin.folder = Path(folder)
+            await twin._set_up_cold()
+            found = await against(await twin._design())
+        if found:
+            maps = any("mapFields" in word for word in sum(self._recipe.warm_setup, ()))
+            raise StreamMistake(
+                ValueError,
+                f"would run with the design of its parent, {describe(params)}: after warm_setup, "
+                f"{', and '.join(map(str, found[:_MOST_NAMED]))}. "
+                f"{_MEND_MAP_FIELDS if maps else _MEND}. A study with a checkpoint then goes on "
+                "where it stopped",
+            )
 
     async def _set_up(self, name: str, what: str, commands: Sequence[Words]) -> None:
         for number, command in enumerate(commands, 1):

@@ -3,10 +3,13 @@
 import copy
 import dataclasses
 import hashlib
+import logging
 import math
+import re
 import secrets
 import time
 from collections import UserDict
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -23,7 +26,8 @@ from alphadogs_stream.solvers.recipe import Recipe
 from alphadogs_stream.solvers.stream import SolverStream
 from alphadogs_stream.solvers.template import Template, digest
 from alphadogs_stream.space.box import Box
-from alphadogs_stream.text import format_setting
+
+logger = logging.getLogger("alphadogs_stream")
 
 # Segments have no such default, as they may wait in a queue for days.
 _STALL_SECONDS = 900.0
@@ -42,7 +46,7 @@ class Launcher:
         checkpoint: Path | None,
         stall_seconds: float | None,
     ) -> None:
-        given, self.box = solver._recipe, box
+        given, self.box = _with_fresh_neighbour_lists(solver._recipe), box
         root = given.workdir or (checkpoint and checkpoint / "points")
         if root is None:
             root = given.base / f"alphadogs-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
@@ -73,10 +77,30 @@ class Launcher:
         return moved
 
     def __call__(self, x: Floats, rng: np.random.Generator, params: dict[str, Any]) -> SolverStream:
-        values = _Read({"seed": int(rng.integers(1, _LARGEST_SEED)), **params})
+        values_at = partial(self._values_at, int(rng.integers(1, _LARGEST_SEED)))
+        return SolverStream(self.plan, Case(self.plan, params, values_at))
+
+    def _values_at(self, seed: int, params: dict[str, Any]) -> Values:
+        values = _Read({"seed": seed, **params})
         _derive(self.plan.recipe, values)
-        label = "_".join(f"{name}_{format_setting(value)}" for name, value in params.items())
-        return SolverStream(self.plan, Case(self.plan, dict(values), label))
+        return dict(values)
+
+
+def _with_fresh_neighbour_lists(given: Recipe) -> Recipe:
+    """LAMMPS sorts its atoms anew to write them, which `run ... pre no` does not allow for."""
+    lines = "\n".join(given.start + given.advance)
+    writes = re.search(r"^\s*(write_restart|write_data)\s", lines, re.M)
+    advance = tuple(
+        re.sub(r"(?m)^(\s*run\s.*?)\spre\s+no\b", r"\1", each) for each in given.advance
+    )
+    if not writes or advance == given.advance:
+        return given
+    logger.warning(
+        "`pre no` is left out of advance: after %s it would make LAMMPS use stale neighbour "
+        "lists, and the dynamics would be wrong. Remove it from the study",
+        writes[1],
+    )
+    return dataclasses.replace(given, advance=advance)
 
 
 class _Read(UserDict[str, float | str]):
