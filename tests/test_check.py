@@ -1,10 +1,13 @@
 """`alphadogs check` as a rehearsal."""
 
+import math
 import re
 import sys
+import tempfile
 
 import pytest
 
+from alphadogs_stream.cli import warm_check
 from alphadogs_stream.cli.main import main
 from alphadogs_stream.solvers import discovery, rehearsal
 from tests.helpers import fake
@@ -14,7 +17,9 @@ OBJECTIVE = '[objective]\nminimize = "mean(drag)"\n'
 
 
 @pytest.fixture
-def check(tmp_path, capsys):
+def check(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
     def check(command, rest=OBJECTIVE):
         if isinstance(command, str):
             (tmp_path / "solver.py").write_text(f"import itertools, math, random, time\n{command}")
@@ -111,3 +116,64 @@ def test_a_file_that_vanishes_while_the_tables_are_sought_is_passed_over(check, 
     monkeypatch.setattr(discovery, "_is_field", vanishing)
     status, text = check(fake("append"), "")
     assert (status, "out.dat (plain table)" in text) == (0, True)
+
+
+# Its restart file holds the design too, and `READ` says what a warm start takes from it.
+RELAXING = """import os, sys
+x, u = float(sys.argv[1]), 2.0
+random.seed(x)
+if os.path.exists("old"):
+    READ = map(float, open("old").read().split())
+print("step drag", flush=True)
+step = 0
+for line in sys.stdin:
+    for step in range(step + 1, step + 1 + int(line)):
+        u += (x - u) / TIME
+        print(step, u + random.gauss(0, NOISE))
+    with open("state", "w") as file:
+        print(x, u, file=file)
+    sys.stdout.flush()
+"""
+WARM = 'advance = "{{steps}}"\nwarm_setup = [["cp", "{{parent}}/state", "old"]]\n' + OBJECTIVE
+
+
+@pytest.fixture
+def relaxing(monkeypatch):
+    monkeypatch.setattr(warm_check, "_MOST_SECONDS", math.inf)
+    monkeypatch.setattr(rehearsal, "_MORE_SECONDS", math.inf)
+    return lambda read, time=10, noise=0.05: (
+        RELAXING.replace("READ", read).replace("TIME", str(time)).replace("NOISE", str(noise))
+    )
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_a_right_warm_start_agrees_with_the_cold_one(check, relaxing, noise):
+    status, text = check(relaxing("_, u", noise=noise), WARM)
+    assert status == 0
+    values = re.search(r"agrees with the cold one: mean\(drag\) is (\S+).*warm and (\S+)", text)
+    assert [float(each) for each in values.groups()] == pytest.approx([0.1372] * 2, abs=0.06)
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_a_restart_file_that_holds_the_parents_design(check, relaxing, noise):
+    status, text = check(relaxing("x, u", noise=noise), WARM)
+    assert status == 1
+    values = re.search(r"is wrong: mean\(drag\) is (\S+).*warm and (\S+)", text)
+    assert [float(each) for each in values.groups()] == pytest.approx([0.5, 0.1372], abs=0.02)
+
+
+@pytest.mark.parametrize(("time", "noise"), [(300, 0.05), (3000, 0.05), (3000, 1), (10, 30)])
+def test_a_slow_or_noisy_solver_is_not_called_wrong(check, relaxing, time, noise):
+    status, text = check(relaxing("_, u", time, noise), WARM)
+    assert status == 0
+    assert time == 300 or "cannot show whether a warm start agrees" in text
+
+
+def test_a_warm_set_up_that_fails(check, relaxing):
+    status, text = check(relaxing("_, u"), WARM.replace("/state", "/missing"))
+    assert (status, "The warm start fails, so points would start cold" in text) == (1, True)
+
+
+def test_no_warm_start_is_rehearsed_where_they_are_turned_off(check, relaxing):
+    status, text = check(relaxing("x, u"), f"{WARM}[run]\nwarm_start = false\n")
+    assert (status, "from cold" in text) == (0, False)

@@ -2,16 +2,21 @@
 
 import contextlib
 import json
+import math
 import re
 import signal
 import subprocess
+import tempfile
 
 import numpy as np
 import psutil
 import pytest
 
 from alphadogs_stream import load, read_series
-from benchmarks.solvers import cylinder_by_hand, example, fluid_by_hand
+from alphadogs_stream.cli import warm_check
+from alphadogs_stream.cli.main import main
+from alphadogs_stream.solvers import rehearsal
+from benchmarks.solvers import cylinder_by_hand, edit, example, fluid_by_hand
 from tests.helpers import ALPHADOGS, ENVIRONMENT, alphadogs, needs, processes_in, wait_until
 
 
@@ -54,10 +59,28 @@ def test_the_cylinders_least_drag_is_within_its_limits(tmp_path):
 
 @needs("lmp", "lammps")
 def test_the_fluid_starts_from_restart_files(tmp_path):
-    result = run(example("lennard_jones", tmp_path).with_name("warm.toml"), "--max-samples", 3000)
+    study = example("lennard_jones", tmp_path).with_name("warm.toml")
+    result = run(study, "--max-samples", 3000)
     assert "warm start failed" not in result["message"]
     assert sum(point["parent"] is not None for point in result["points"]) > 2
-    assert result["params"]["density"] == pytest.approx(0.848, abs=0.015)
+    assert "disagrees" not in result["message"]
+    # The pressure is 1 at 0.848, and 0.6 at the box's centre, 0.825.
+    assert result["params"]["density"] == pytest.approx(0.848, abs=0.008)
+
+
+@needs("lmp", "lammps")
+def test_check_finds_a_restart_file_that_brings_its_box(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(warm_check, "_LENGTHS", (100, 200, 400, 800))
+    monkeypatch.setattr(warm_check, "_MOST_SECONDS", math.inf)
+    monkeypatch.setattr(rehearsal, "_MOST_ROWS", 300)
+    monkeypatch.setattr(rehearsal, "_MORE_SECONDS", math.inf)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    study = example("lennard_jones", tmp_path).with_name("warm.toml")
+    assert main(["check", str(study)]) == 0
+    assert "agrees with the cold one: mean(Press)" in capsys.readouterr().out
+    edit(study.parent / "case/in.warm", "change_box", "# change_box")
+    assert main(["check", str(study)]) == 1
+    assert "The warm start is wrong: mean(Press)" in capsys.readouterr().err
 
 
 @needs("pisoFoam", "openfoam")

@@ -6,6 +6,7 @@ import math
 import re
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,10 @@ import numpy as np
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.estimate import Estimate
 from alphadogs_stream.averaging.estimator import Estimator, Series
+from alphadogs_stream.averaging.figures import Reading
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.transient import MIN_LENGTH
+from alphadogs_stream.cli import warm_check
 from alphadogs_stream.cli.output import how_read, say
 from alphadogs_stream.controller.assessment import functions_of
 from alphadogs_stream.controller.remarks import RUN_LONGER
@@ -38,6 +41,7 @@ def check(arguments: argparse.Namespace) -> int:
     say(f"Running the solver at {box.describe(x)}")
     scratch = Path(tempfile.mkdtemp(prefix="alphadogs-check-"))
     launcher = launcher.moved_to(scratch)
+    launcher.plan.is_warm = bool(settings.warm_start)
     status = (
         0
         if settings.objective is None and _discover(launcher, x)
@@ -58,16 +62,34 @@ def _rehearse(settings: Settings, launcher: Launcher, x: Floats) -> int:
             raise error.kind(f"the solver's output {error}") from None
         raise
     _describe(seen, settings, settings.box.params(x))
-    estimate = _estimate(seen, settings, settings.box.params(x))
+    estimate, _ = _estimate(seen, settings, x, seen.samples, seen.has_ended)
     too_early = seen.has_ended and estimate.flag in ("too short", "not stationary")
     findings = [
         *_on_its_end(seen, estimate, settings.goal.sign, too_early=too_early),
         *seen.findings,
     ]
-    say(
-        *(f"Warning: {text}" for text in findings) if findings else ["Nothing needs to be changed."]
-    )
+    verdict = _warm(settings, launcher, x, seen) if settings.warm_start and not too_early else None
+    if verdict and verdict.kind == "right":
+        say(verdict.text)
+    elif verdict and verdict.kind == "open":
+        findings.append(verdict.text)
+    for text in findings:
+        say(f"Warning: {text}")
+    if verdict and verdict.kind == "wrong":
+        raise SolverError(verdict.text)
+    if not findings:
+        say("Nothing needs to be changed.")
     return int(too_early)
+
+
+def _warm(
+    settings: Settings, launcher: Launcher, x: Floats, parent: Rehearsal
+) -> warm_check.Verdict | None:
+    if np.array_equal(other := warm_check.distant(settings.region, x), x):
+        return None
+    say(f"Running it at {settings.box.describe(other)}, warm from that run and from cold")
+    estimate = partial(_estimate, parent, settings, other)
+    return anyio.run(warm_check.compare, settings, launcher, parent, other, estimate)
 
 
 def _describe(seen: Rehearsal, settings: Settings, params: dict[str, Any]) -> None:
@@ -97,16 +119,20 @@ def _describe(seen: Rehearsal, settings: Settings, params: dict[str, Any]) -> No
         say(f"The limit {name} is {'broken' if excess > 0 else 'met'} there, by {abs(excess):.6g}.")
 
 
-def _estimate(seen: Rehearsal, settings: Settings, params: dict[str, Any]) -> Estimate:
-    run = Run(seen.samples.shape[1], settings.transient or 0)
-    run.add(seen.samples)
-    run.has_ended = seen.has_ended
+def _estimate(
+    seen: Rehearsal, settings: Settings, x: Floats, samples: Floats, has_ended: bool
+) -> tuple[Estimate, Reading | None]:
+    """Of any rows with the columns that were `seen`."""
+    run, params = Run(samples.shape[1], settings.transient or 0), settings.box.params(x)
+    run.add(samples)
+    run.has_ended = has_ended
     objective, *limits = functions_of(settings, seen.output.names())
     estimator = Estimator(
         objective, settings.transient, noise_told=settings.sigma is not None, limits=limits
     )
     nothing = Estimate(math.nan, 0.0, 0.0, 0, run.count, "too short", 1.0, 0.0)
-    return estimator.estimate([Series([run], np.zeros(1), None, params)])[0] or nothing
+    [estimate] = estimator.estimate([Series([run], np.zeros(1), None, params)])
+    return estimate or nothing, estimator.reading([run])
 
 
 def _on_its_end(seen: Rehearsal, estimate: Estimate, sign: float, *, too_early: bool) -> list[str]:

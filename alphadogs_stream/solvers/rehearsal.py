@@ -31,6 +31,7 @@ _FLUSH = (
 
 @dataclass
 class Rehearsal:
+    folder: Path
     output: Outputs
     samples: Floats
     has_ended: bool
@@ -89,7 +90,8 @@ async def _first_rows(stream: SolverStream) -> Rehearsal:
     # What is extracted is written anew each time, so that its rows all seem to be repeated.
     notices = stream.output.account.notices()
     notes = [each.text for each in notices if not (each.routine and stream.recipe.extract)]
-    return Rehearsal(stream.output, np.vstack(parts), ended, first - started, pace, notes)
+    samples, folder = np.vstack(parts), stream.case.folder
+    return Rehearsal(folder, stream.output, samples, ended, first - started, pace, notes)
 
 
 async def _try_restart(
