@@ -98,7 +98,7 @@ class Study:
         )
         try:
             for item in samples if are_rows else [] if samples is None else [samples]:
-                batch.add(item)
+                batch.add(item, None if are_rows else order.n)
         except StreamMistake as mistake:
             raise mistake.kind(f"the stream of point {order.point} {mistake}") from None
         if samples is not None and not len(batch):

@@ -44,6 +44,11 @@ def as_adoptions(pairs: Any, box: Box, streams: Any) -> list[Adoption]:
         if number == MOST_GIVEN:
             raise ValueError(f"adopt has more points than the limit of {MOST_GIVEN}")
         x = box.parse_point(pair[0], name)
+        if box.levels > 1 and not (isinstance(pair[0], Mapping) and box.level_name in pair[0]):
+            raise ValueError(
+                f"{name} does not say on which level it was run: give its point by name, with "
+                f"{box.level_name!r} as one of {box.stored()[str(box.level_name)]['levels']}"
+            )
         earlier = [box.to_unit(adoption.x) for adoption in adoptions]
         if earlier and grid.find(np.array(earlier), box.to_unit(x)) is not None:
             raise ValueError(f"{name} is a second stream at {box.describe(x)}: keep one")

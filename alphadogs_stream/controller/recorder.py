@@ -1,6 +1,8 @@
 """A ledger and, if there is one, the checkpoint that holds its events."""
 
 import secrets
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from alphadogs_stream.checkpoint import codec
@@ -8,7 +10,7 @@ from alphadogs_stream.checkpoint.journal import Event
 from alphadogs_stream.checkpoint.store import Store
 from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.controller.settings import Settings
-from alphadogs_stream.space import grid
+from alphadogs_stream.space import grid, marks
 from alphadogs_stream.text import Notice
 
 
@@ -20,8 +22,10 @@ class Recorder:
         self._staged: list[Event] = []
         self._told: set[str] = set()
         self._stale_files = True  # A killed run may have left some.
+        self._marks, self._stored_marks = marks.marks_of(settings.box), marks.Marks()
         try:
             self.ledger = self._resume(settings) or self._begin(settings)
+            self._note_levels(settings.remark_on_levels)
         except BaseException:
             self.close()
             raise
@@ -29,7 +33,7 @@ class Recorder:
     def _resume(self, settings: Settings) -> Ledger | None:
         if self._store is None:
             return None
-        ledger = Ledger.replay(self._store.events())
+        ledger = Ledger.replay(self._noting_marks(self._store.events()))
         # The caller of a `Study` may be simulating its first orders.
         is_begun = ledger and (ledger.n_samples or (settings.streams is None and ledger.sites))
         if ledger is None or ledger.abandoned or not is_begun:
@@ -37,7 +41,7 @@ class Recorder:
             return None
         seed = ledger.seed if settings.seed is None else settings.seed
         for name, stored, given in (
-            ("parameter names", list(ledger.box.names), list(settings.box.names)),
+            ("parameter names", sorted(ledger.box.names), sorted(settings.box.names)),
             (
                 "transient",
                 *("auto" if t is None else t for t in (ledger.transient, settings.transient)),
@@ -56,7 +60,8 @@ class Recorder:
                 "folder"
             )
         self.ledger = ledger
-        if settings.box.stored() != ledger.box.stored():
+        self._match_nameless(self._store.folder)
+        if list(settings.box.stored().items()) != list(ledger.box.stored().items()):
             self.record({"type": "bounds", "bounds": settings.box.stored()})
         ledger.box = settings.box  # Of a choice's values, a checkpoint may hold only the names.
         for adoption in settings.adopt:
@@ -68,7 +73,37 @@ class Recorder:
                 )
         return ledger
 
+    def _noting_marks(self, events: Iterable[Event]) -> Iterator[Event]:
+        for event in events:
+            self._stored_marks = event.get("marks", self._stored_marks)
+            yield event
+
+    def _match_nameless(self, folder: Path) -> None:
+        """A checkpoint knows choices and levels that have no name only by their positions."""
+        doubts = marks.doubts(self.ledger.box, self._stored_marks, self._marks)
+        if certain := [doubt.text for doubt in doubts if doubt.is_certain]:
+            raise ValueError(
+                f"the checkpoint in {folder} knows lambdas and objects with no name only by their "
+                f"positions, and {certain[0]}, so its samples could go to another. Use the same "
+                "values in the same order, or another folder. Texts as values, which the streams "
+                "look up, are safer"
+            )
+        for doubt in doubts[:1]:
+            text = (
+                f"On a resume, lambdas and objects were matched by position, though {doubt.text}. "
+                "If they were reordered or replaced, old samples count for the wrong ones."
+            )
+            self.tell(Notice("nameless", text, lasting=doubt.has_changed))
+
+    def _note_levels(self, text: str | None) -> None:
+        before = self.ledger.remarks.get("levels")
+        if before and not text:
+            text = "In an earlier call, the last level was not the dearest."
+        if text != before:
+            self.record({"type": "remark", "topic": "levels", "text": text})
+
     def _begin(self, settings: Settings) -> Ledger:
+        self._stored_marks = {}
         opening = {
             "type": "study",
             "bounds": settings.box.stored(),
@@ -95,6 +130,8 @@ class Recorder:
 
     def stage(self, event: Event) -> None:
         """For an event that the ledger has already."""
+        if self._marks != self._stored_marks:  # They go with whichever event comes next.
+            event, self._stored_marks = {**event, "marks": self._marks}, self._marks
         if self._store:
             self._staged.append(event)
 

@@ -1,13 +1,15 @@
 """The arguments of `optimize`, checked before any simulation starts."""
 
 import inspect
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+import numpy as np
+
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.controller import foresight, level_order
 from alphadogs_stream.controller.arguments import (
     MOST_GIVEN,
     MOST_WORKERS,
@@ -22,6 +24,7 @@ from alphadogs_stream.controller.arguments import (
     as_plain_function,
     as_warm_start,
 )
+from alphadogs_stream.controller.foresight import price_at as price_at
 from alphadogs_stream.methods import vetting
 from alphadogs_stream.methods.accelerated import AcceleratedSearch
 from alphadogs_stream.methods.alpha_dogs import AlphaDOGSSearch
@@ -36,6 +39,7 @@ from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.space.region import Region
 from alphadogs_stream.streams.sources import keywords_of
+from alphadogs_stream.text import Notice
 from alphadogs_stream.validation import (
     finite_number,
     flag,
@@ -104,6 +108,16 @@ class Settings:
         """Whether the streams are solvers, which apply the stall limit to each row themselves."""
         return isinstance(self.streams, Launcher)
 
+    @property
+    def remark_on_levels(self) -> str | None:
+        """If their stated cost falls."""
+        box, region = self.box, self.region
+        places = [region.at_depth(region.centre, depth) for depth in reversed(range(box.levels))]
+        if not callable(self.cost) or not region.allows(np.array(places)).all():
+            return None
+        prices = [price_at(self.cost, box, box.to_user(place)) for place in places]
+        return level_order.by_prices(box, prices)
+
     def new_search(self) -> Search:
         first = [self.box.to_unit(x) for x in self.given_points]
         if isinstance(self.method, DeltaDOGS):
@@ -157,7 +171,7 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
     region = Region(box, optional("allowed", as_plain_function), known)
     for x in x0:
         if not region.allows_x(x):
-            raise ValueError(f"x0 has {box.describe(x)}, which is not allowed")
+            raise ValueError(f"x0 has {box.describe(x)}, which is not allowed{region.objection(x)}")
     settings = Settings(
         streams=streams,
         keywords=frozenset() if streams is None else keywords_of(streams),
@@ -203,8 +217,24 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
     if box.levels > 1 and not box.free_names:
         raise ValueError("fidelity needs a free parameter: with none, there is nothing to search")
     _check_method(settings, has_allowed=options.get("allowed") is not None)
-    _check_budget(settings, settings.new_search())
+    search = settings.new_search()
+    _check_functions(settings)
+    _check_budget(settings, search)
     return settings
+
+
+def _check_functions(settings: Settings) -> None:
+    box, region = settings.box, settings.region
+    if callable(settings.cost):
+        foresight.check_cost(settings.cost, region)
+    if isinstance(launcher := settings.streams, Launcher):
+        foresight.check_channels(
+            filter(None, [settings.objective, *settings.constraints.values()]),
+            launcher.plan.recipe.wanted.columns or (),
+            box.params(box.to_user(region.centre)),
+        )
+    if remark := settings.remark_on_levels:
+        Notice("levels", remark).log()
 
 
 def _check_method(settings: Settings, *, has_allowed: bool) -> None:
@@ -246,10 +276,3 @@ def _check_budget(settings: Settings, search: Search) -> None:
                 f"{search.first_count} starting points, transients included, takes at least "
                 f"{needed:.10g}"
             )
-
-
-def price_at(cost: Callable[[dict[str, Any]], float], box: Box, x: Floats) -> float:
-    price = cost(box.params(x))
-    if isinstance(price, float) and 0 < price < math.inf:
-        return price
-    return positive_number(f"the cost of a sample at {box.describe(x)}", price)

@@ -24,7 +24,7 @@ def of(posterior: Posterior, answer: Floats, sign: float, limits: list[str]) -> 
     return {
         "slices": {name: _slice(posterior, answer, name, sign, limits) for name in names},
         "maps": [_map(posterior, answer, pair, sign) for pair in pairs],
-    }
+    } | ({"tied": True} if posterior.evidence.region.polytope else {})
 
 
 def _values(axis: Axis, count: int, own: float) -> Floats:
@@ -41,9 +41,7 @@ def _slice(
     box, parts = evidence.region.box, evidence.parts
     column = box.names.index(name)
     values = _values(box.axes[name], _ALONG, answer[column])
-    x = np.tile(answer, (len(values), 1))
-    x[:, column] = values
-    places = box.to_unit(x)
+    places = evidence.region.through(answer, {column: values})
     at = [process.at(places) for process in posterior.processes]
     means = np.column_stack([each.mean for each in at])
     spreads = np.sqrt(np.column_stack([each.variance for each in at]))
@@ -68,9 +66,8 @@ def _map(
     columns = [box.names.index(name) for name in names]
     sides = [_values(box.axes[box.names[c]], _ACROSS, answer[c]) for c in columns]
     mesh = np.meshgrid(*sides)
-    x = np.tile(answer, (mesh[0].size, 1))
-    x[:, columns] = np.column_stack([each.ravel() for each in mesh])
-    places = box.to_unit(x)
+    moved = {column: each.ravel() for column, each in zip(columns, mesh, strict=True)}
+    places = evidence.region.through(answer, moved)
     means = np.column_stack([process.mean(places) for process in posterior.processes])
     objective = sign * posterior.scaled.objective(means, places, with_penalty=False)
     limits = posterior.scaled.constraints(means, means)[0].T

@@ -28,6 +28,7 @@ with needs_extra("plot"):
     from matplotlib.figure import Figure
 
 _MOST_CHANNELS = 6
+_TIED = "Where limits tie parameters together, the others move so that those hold."
 _SLICES = (
     "Each curve is a slice through the answer. The streams differ in the other parameters too, so "
     "they need not lie on it."
@@ -150,6 +151,7 @@ def _pictures(surface: Surface) -> Iterator[str]:
 
 def _places(surface: Surface, free: list[str]) -> str:
     is_map = len(free) == 2 and all(surface.box.axes[name].is_ordered for name in free)
+    is_map &= not surface.is_tied  # The map would be a line.
     views = [free] if is_map else [[name] for name in free]
     across = min(len(views), 3)
     figure, panels = _panels(len(views), across, 5.5 if is_map else 3.6 if across == 1 else 2.7)
@@ -162,7 +164,7 @@ def _places(surface: Surface, free: list[str]) -> str:
         _share_legend(figure, panels)
         for number, ax in enumerate(panels):
             ax.set_ylabel("" if number % across else "objective")
-        note += f" {_SLICES}"
+        note += f" {_SLICES}" + f" {_TIED}" * surface.is_tied
     return _picture(figure, "Where the samples went", note)
 
 

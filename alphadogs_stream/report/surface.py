@@ -21,6 +21,8 @@ class Surface:
         self.x = np.array(detail.places).reshape(-1, len(self.box.names))
         self.is_true = np.array([not self.box.depth(x) for x in self.x], dtype=bool)
         self.is_own = bool(detail.picture)
+        # Limits tie the parameters together, so a slice along one moves others too.
+        self.is_tied = bool(detail.picture.get("tied"))
 
     def along(self, name: str) -> Table | None:
         if self.is_own:

@@ -19,7 +19,8 @@ def parameters(surface: Surface) -> Rows:
     for name, value in result.params.items():
         ends = result.interval.get(name) if result._detail.has_interval else None
         table = surface.along(name) if surface.is_own and name in box.free_names else None
-        effect = f"{np.ptp(table['objective'][0]):.2g}" if table else ""
+        curve = np.compress(table["allowed"], table["objective"][0]) if table else np.empty(0)
+        effect = f"{np.ptp(curve):.2g}" if len(curve) else ""
         interval = format_range(*ends) if ends else ""
         rows.append([name, format_setting(value), interval, _bounds(box.axes[name]), effect])
     return _without_empty_columns(rows)

@@ -5,6 +5,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -18,6 +19,7 @@ from alphadogs_stream.space.parameters import Choice, Integer, Log
 # stream borrows its noise, or its start, from another level at its place before a distant stream.
 LEVEL_GAP = 1 / 16
 MOST_LEVELS = 8
+_ULPS = 16
 
 
 def depths(places: Floats) -> Ints:
@@ -50,6 +52,10 @@ class Axis:
     def value(self, x: float) -> Any:
         return float(x)
 
+    def rounding(self, x: float) -> float:
+        """What the way onto a plane, and to the unit box and back, may change a value by."""
+        return 0.0 if self.is_discrete else _ULPS * math.ulp(max(abs(self.low), abs(self.high)))
+
     def place(self, value: Any, *, by_name: bool) -> float:
         """In `x`, for a value that the user gave. The error completes "it is …"."""
         rounding = 8 * np.spacing(max(abs(self.low), abs(self.high)))  # as in 0.1 + 0.2 for 0.3
@@ -79,6 +85,9 @@ class LogAxis(Axis):
         share = unit[..., 0]
         x = (self.low ** (1 - share) * self.high**share).clip(self.low, self.high)
         return np.asarray(x)
+
+    def rounding(self, x: float) -> float:
+        return _ULPS * math.ulp(x) * (1 + max(abs(math.log(self.low)), abs(math.log(self.high))))
 
     def stored(self) -> Any:
         return {"range": [self.low, self.high], "log": True}
@@ -113,9 +122,15 @@ class ChoiceAxis(IntegerAxis):
         super().__init__(0, len(values) - 1)
         self.values, self.labels = values, [_label(*pair) for pair in enumerate(values)]
         self.width = len(values) if len(values) > 2 else self.width
-        written = [(isinstance(label, bool), label) for label in self.labels]
-        if twice := [label for i, (_, label) in enumerate(written) if written[i] in written[:i]]:
+        written = Counter((isinstance(label, bool), label) for label in self.labels)
+        if twice := [label for (_, label), count in written.items() if count > 1]:
             raise ValueError(f"has {twice[0]!r} twice")
+        # A nameless value is labelled by its position, and comes from a checkpoint as that text.
+        self.was_nameless = [label == f"choice {i}" for i, label in enumerate(self.labels)]
+        self.is_nameless = [
+            nameless and not isinstance(value, str)
+            for nameless, value in zip(self.was_nameless, values, strict=True)
+        ]
 
     def encode(self, x: Floats) -> Floats:
         if self.width < 3:
@@ -133,7 +148,7 @@ class ChoiceAxis(IntegerAxis):
         if not by_name and isinstance(value, Real) and value in range(len(self.values)):
             return float(value)
         for index, (each, label) in enumerate(zip(self.values, self.labels, strict=True)):
-            if each is value or label == _label(index, value):
+            if each is value or label == _label(-1, value):
                 return float(index)
         raise LookupError(f"not among its choices {self.labels}")
 

@@ -12,6 +12,8 @@ from alphadogs_stream.space.axes import Axis, LevelAxis, axis_of, kind_of, level
 from alphadogs_stream.text import describe
 
 _NEAR_A_BOUND = 0.005
+# Each takes a coordinate, and the default method takes no more of those.
+_MOST_CHOICES = 100
 
 
 class Box:
@@ -30,9 +32,9 @@ class Box:
         self.free_names = [n for n, axis in axes.items() if axis.width and n != self.level_name]
         # Of the unit box. A choice among three or more has a coordinate for each.
         self.dimension = sum(axis.width for axis in axes.values())
-        self.is_discrete: Mask = np.array(
-            [axis.is_discrete for axis in axes.values() for _ in range(axis.width)], dtype=bool
-        )
+        # For each coordinate: its place in `x`, and its kind.
+        self.columns = np.repeat(np.arange(len(axes)), [axis.width for axis in axes.values()])
+        self.is_discrete: Mask = np.array([a.is_discrete for a in axes.values()])[self.columns]
 
     @classmethod
     def parse(cls, bounds: Any, fidelity: Any = None) -> "Box":
@@ -49,6 +51,11 @@ class Box:
         if not bounds:
             raise ValueError("bounds is empty: give (low, high) for at least one parameter")
         axes = {name: axis_of(name, given) for name, given in bounds.items()}
+        if (count := sum(axis.width for axis in axes.values() if axis.width > 1)) > _MOST_CHOICES:
+            raise ValueError(
+                f"the choices have too many values: they come to {count}, and the limit is "
+                f"{_MOST_CHOICES}. For numbers in a row, use Integer, or integer = true"
+            )
         if fidelity is not None:
             name, levels = level_axis(fidelity)
             if name in axes:
@@ -70,7 +77,8 @@ class Box:
         return self.levels - 1 - int(x[-1]) if self.level_name else 0
 
     def moved_from(self, other: "Box", x: Floats) -> Floats:
-        """A point of a box that this one holds. Its level may have another index here."""
+        """A point of a box that this one holds. Its order and its level's index may differ."""
+        x = x[[other.names.index(name) for name in self.names]]
         if self.level_name is None:
             return x
         label = other.stored()[self.level_name]["levels"][int(x[-1])]

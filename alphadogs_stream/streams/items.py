@@ -96,8 +96,11 @@ class Batch:
     def __len__(self) -> int:
         return self._count + len(self.numbers) + len(self._rows)
 
-    def add(self, item: Any) -> int:
-        """Add a copy of any item, and return the number of samples in it."""
+    def add(self, item: Any, asked: int | None = None) -> int:
+        """Add a copy of any item, and return the number of samples in it.
+
+        `asked` is the number of samples that the item is an answer to, if it is one.
+        """
         if isinstance(item, int | np.integer | np.floating):
             self.numbers.append(float(item))
             return 1
@@ -113,8 +116,12 @@ class Batch:
             self.folder, self.setup_seconds = item.folder, item.setup_seconds
         elif is_pandas(item):
             samples, layout = _from_pandas(item)
+        elif isinstance(item, Mapping):
+            if asked != 2:
+                _refuse_pairs(item)
+            samples, layout = _from_mapping(item)
         else:
-            samples, layout = (_from_mapping if isinstance(item, Mapping) else _from_array)(item)
+            samples, layout = _from_array(item)
         if len(samples):
             self._append(samples, layout)
         return len(samples)
@@ -178,6 +185,17 @@ def _from_array(item: Any) -> tuple[Floats, Layout]:
     if array.ndim > 2 or (len(array) and not array.shape[1]):
         raise StreamMistake(ValueError, f"gave shape {array.shape}, not samples × channels")
     return array, Layout(array.shape[1])
+
+
+def _refuse_pairs(item: Mapping[Any, Any]) -> None:
+    for name, value in item.items():
+        if isinstance(value, tuple) and len(value) == 2:
+            raise StreamMistake(
+                TypeError,
+                f"gave a tuple of two for channel {name!r}, which could mean two samples, or a "
+                "mean and its standard error: give the samples themselves, as a number, a list "
+                "or an array. The error is worked out from them",
+            )
 
 
 def _from_mapping(item: Mapping[Any, Any]) -> tuple[Floats, Layout]:

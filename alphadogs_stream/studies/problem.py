@@ -6,7 +6,11 @@ from typing import Any, NamedTuple
 from alphadogs_stream.readers.table import Column
 from alphadogs_stream.studies.expression import Expression
 from alphadogs_stream.studies.formula import Formula
+from alphadogs_stream.studies.known_limits import KnownLimits
 from alphadogs_stream.studies.row_formula import RowFormula
+
+# Each is worked out at thousands of places for each step.
+_MOST_LIMITS = 1000
 
 
 class Problem(NamedTuple):
@@ -24,6 +28,8 @@ def read_problem(
     texts = table.get("subject_to", [])
     if not isinstance(texts, list | str):
         raise TypeError(f'subject_to must be a list such as ["mean(lift) >= 2"], not {texts!r:.80}')
+    if isinstance(texts, list) and len(texts) > _MOST_LIMITS:
+        raise ValueError(f"subject_to has {len(texts)} limits, and may have {_MOST_LIMITS}")
     limits = [
         Expression(text, names, derived, "the limit")
         for text in (texts if isinstance(texts, list) else [texts])
@@ -43,6 +49,6 @@ def read_problem(
         "constraints": constraints,
     }
     if known:
-        arguments["allowed"] = lambda params: all(limit.holds(params) for limit in known)
+        arguments["allowed"] = KnownLimits([limit._formula for limit in known], derived)
     formulas = {text: formula for each in every for text, formula in each.row_formulas.items()}
     return Problem(arguments, columns, formulas)
