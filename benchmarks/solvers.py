@@ -1,5 +1,6 @@
 """Real solvers to a target, from warm starts and from cold. A long cold run checks each answer."""
 
+import argparse
 import os
 import re
 import shutil
@@ -184,6 +185,7 @@ async def conduct(study, **options):
     return await Controller(read_study(study, options)).run()
 
 
+STARTS = {"warm": "verify", "cold": False}
 # name: the study, and the objective in a separate long run from cold
 CASES = {
     "cylinder": (partial(example, "cylinder"), _cylinder_misfit),
@@ -203,19 +205,25 @@ def measure(name, warm, seed):
         result = anyio.run(partial(conduct, study, seed=seed, warm_start=warm))
         seconds = sum(os.times()[2:4]) - sum(before[2:4])
         true = truth(study, result.params)
-    return result.n_samples, seconds, len(result.points), true, result.reason == "target"
+    *others, last = result.points
+    is_check = last.parent is None and any(np.array_equal(each.x, last.x) for each in others)
+    is_reached = result.reason == "target" and result.success
+    return result.n_samples, is_check * last.n_samples, seconds, len(others) + 1, true, is_reached
 
 
 if __name__ == "__main__":
-    arguments = runner.options(__doc__, 5, CASES)
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--starts", choices=STARTS, help="by default both")
+    arguments = runner.options(__doc__, 5, CASES, parser)
     runner.header(
-        "study", "starts", "rows", "processor seconds", "streams", "long run", "worst", "reached"
-    )
+        "study", "starts", "rows", "of the cold check", "processor seconds", "streams", "long run",
+        "worst", "reached",
+    )  # fmt: skip
     for name in arguments.cases:
-        for warm in (True, False):
-            runs = np.array(runner.over_seeds(partial(measure, name, warm), arguments))
-            rows, seconds, streams, true, _ = np.median(runs, axis=0)
+        for starts in [arguments.starts] if arguments.starts else STARTS:
+            runs = np.array(runner.over_seeds(partial(measure, name, STARTS[starts]), arguments))
+            rows, check, seconds, streams, true, _ = np.median(runs, axis=0)
             runner.row(
-                name, "warm" if warm else "cold", f"{rows:,.0f}", f"{seconds:.0f}", f"{streams:g}",
-                f"{true:.2g}", f"{runs[:, 3].max():.2g}", f"{runs[:, 4].sum():g} of {len(runs)}",
+                name, starts, f"{rows:,.0f}", f"{check:,.0f}", f"{seconds:.0f}", f"{streams:g}",
+                f"{true:.2g}", f"{runs[:, 4].max():.2g}", f"{runs[:, 5].sum():g} of {len(runs)}",
             )  # fmt: skip
