@@ -128,7 +128,8 @@ def test_a_full_disk_and_kills_cost_no_sample_and_no_point(tmp_path, small_disk)
                 wait_until(lambda before=before: saved() > before)
                 time.sleep(moments.random())
                 for victim in solvers_in(small_disk)[-2:]:  # They descend from our controller.
-                    victim.kill()
+                    with contextlib.suppress(psutil.NoSuchProcess):
+                        victim.kill()
                 time.sleep(moments.random())
                 before = saved()
                 if fault == "disk":

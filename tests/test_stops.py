@@ -16,9 +16,9 @@ MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "1"]
 # As MPICH's does, it drops SIGUSR2. As all do, it kills its ranks on SIGTERM.
 LAUNCHER = """
 import signal, subprocess, sys
-rank = subprocess.Popen(sys.argv[1:])
 signal.signal(signal.SIGUSR2, lambda *_: None)
 signal.signal(signal.SIGTERM, lambda *_: rank.kill())
+rank = subprocess.Popen(sys.argv[1:])
 sys.exit(rank.wait())
 """
 
@@ -68,6 +68,14 @@ def test_a_solver_gets_the_signal_however_it_takes_it(mode):
     assert simulated() == list(range(1, len(simulated()) + 1))
 
 
+def test_open_mpi_passes_the_signal_on_if_it_has_ranks_elsewhere():
+    launcher = LAUNCHER.replace("None", "(open('passed on', 'w'), rank.send_signal(_[0]))")
+    rank = ["env", "OMPI_COMM_WORLD_SIZE=8", "OMPI_COMM_WORLD_LOCAL_SIZE=1", *fake("stoppable")]
+    stopped_and_resumed([sys.executable, "-S", "-c", launcher, *rank], "SIGUSR2")
+    assert simulated() == list(range(1, len(simulated()) + 1))
+    assert Path("run/points/x_0.5/passed on").exists()
+
+
 def test_a_script_that_alone_handles_the_signal_gets_it():
     relay = "trap 'kill -USR1 $!' USR2; STOP=SIGUSR1 \"$@\" & wait; wait"
     stopped_and_resumed([*script(relay), *fake("stoppable")], "SIGUSR2")
@@ -84,7 +92,11 @@ def test_a_script_that_alone_handles_the_signal_gets_it():
 def test_a_stop_that_leaves_no_restart_point_is_said(monkeypatch, start, said):
     if "killed" in said:
         monkeypatch.setattr(processes, "STOP_SECONDS", 0.2)
-    command = ["sh", "-c", f"{start} {shlex.join(fake('stoppable'))} > log; echo done >> log"]
+    command = [
+        "sh",
+        "-c",
+        f"{start} {shlex.join(fake('stoppable'))} > screen; echo done | tee log.next >> screen",
+    ]
     result = stopped_and_resumed(command, "SIGUSR2")
     for message in (result.message, load("run").message):
         assert f"The solver in x_0.5 was sent SIGUSR2, but {said}" in message

@@ -65,7 +65,7 @@ def _works_for(child: psutil.Process, parent: psutil.Process) -> bool:
 
 def _has_remote_peers(rank: psutil.Process, launcher: psutil.Process) -> bool:
     with contextlib.suppress(psutil.Error, KeyError):
-        if "OMPI_COMM_WORLD_SIZE" not in launcher.environ() and rank.ppid() == launcher.pid:
+        if "OMPI_COMM_WORLD_SIZE" not in launcher.environ():
             its = rank.environ()
             return bool(its["OMPI_COMM_WORLD_SIZE"] != its["OMPI_COMM_WORLD_LOCAL_SIZE"])
     return False

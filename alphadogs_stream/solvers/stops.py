@@ -1,10 +1,14 @@
 """Whether a solver's stop signal has left a restart point."""
 
+import re
 import signal
 
 from alphadogs_stream.solvers import notes
 from alphadogs_stream.solvers.case import Case
 from alphadogs_stream.solvers.processes import Program
+
+# Our own notes, and the logs of what a script runs after the solver.
+_NO_RESTART_FILE = re.compile(r"^\.alphadogs|^log\b|\.log$")
 
 
 class Stop:
@@ -17,7 +21,7 @@ class Stop:
     def judge(self) -> None:
         program, folder = self._program, self._case.folder
         changed = {path for path, _ in self._case.written().items() - self._before.items()}
-        has_written = any(not path.name.startswith(".alphadogs") for path in changed - self._logs)
+        has_written = any(not _NO_RESTART_FILE.search(path.name) for path in changed - self._logs)
         if has_written and not program.was_cut_off:
             return notes.leave(folder, notes.UNSAVED, None)
         if program.was_cut_off:
