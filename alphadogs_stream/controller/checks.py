@@ -8,6 +8,7 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.pooling import Pool
+from alphadogs_stream.averaging.selection import without_selection_bias
 from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.text import format_value
 
@@ -22,6 +23,12 @@ class Check(NamedTuple):
     x: Floats
     is_cold: bool
     point: int | None  # if it has a stream
+
+
+def answer(pool: Pool, candidate: int) -> tuple[float, float]:
+    """The value to report at the candidate, and its standard error."""
+    rivals = (pool.settled & pool.is_true) | (np.arange(len(pool.value)) == candidate)
+    return without_selection_bias(np.where(rivals, pool.value, np.nan), pool.sigma, candidate)
 
 
 def at_the_answer(ledger: Ledger, best: int) -> Iterator[Check]:
@@ -58,28 +65,58 @@ def samples_due(ledger: Ledger, pool: Pool, check: Check, least: int) -> int:
 
 
 def verdict(ledger: Ledger, pool: Pool, best: int) -> tuple[bool, str]:
-    """Whether the cold run contradicts the answer, and what to say of it."""
-    if ledger.sites[best].parent is None:
-        return False, "The answer's own stream started cold, so it needs no check."
-    twin = next(at_the_answer(ledger, best)).point
-    if twin is None or ledger.sites[twin].owed:
+    """Whether cold runs contradict the answer, and what to say of it. Any call's runs count."""
+    site, asked = ledger.sites[best], ledger.terms.verify
+    if site.parent is None:
+        return False, "The answer's own stream started cold, so it needs no check." * asked
+    twins = {
+        each.verifies: index
+        for index, each in enumerate(ledger.sites)
+        if each.verifies is not None
+        and np.array_equal(each.x, ledger.sites[each.verifies].x)
+        and not each.owed
+    }
+    own = _compare(ledger, pool, best, twins[best], "the answer") if best in twins else None
+    if own and own[0] is not None:
+        return own[0], own[1]
+    for warm, twin in twins.items():
+        place = f"an earlier answer, {ledger.box.describe(ledger.sites[warm].x)},"
+        if (other := _compare(ledger, pool, warm, twin, place))[0]:
+            return True, f"{other[1]} This answer started warm too, and no cold run confirms it."
+    if own:
+        return False, own[1]
+    if asked:
         return False, "The answer has not been checked from cold: a further call can do that."
+    return False, (
+        "The answer started warm and was never run from cold, so it may depend on its parent: "
+        'warm_start="verify" checks that.'
+    )
+
+
+def _compare(
+    ledger: Ledger, pool: Pool, index: int, twin: int, place: str
+) -> tuple[bool | None, str]:
+    """Whether a point's cold twin disagrees with it; None if it cannot tell."""
     if ledger.sites[twin].failed:
         error = str(ledger.sites[twin].error).rstrip(".")
-        return True, f"A cold run at the answer disagrees with it, as it failed: {error}."
-    pair, sign = [twin, best], ledger.terms.sign
-    cold, warm = (format_value(sign * pool.value[i], pool.sigma[i]) for i in pair)
+        return True, f"A cold run at {place} disagrees with it, as it failed: {error}."
+    sign = ledger.terms.sign
+    value = format_value(sign * pool.value[twin], pool.sigma[twin])
     if not pool.settled[twin]:
-        return False, f"A cold run at the answer has not settled, at {cold}, so it checks nothing."
-    names = ("", *(f"the constraint {name} is " for name in ledger.terms.constraints))
-    for name, each in zip(names, (pool, *ledger.pools_of_limits()), strict=True):
-        allowed = _DISAGREE * math.hypot(*each.sigma[pair]) + 1e-9 * abs(each.value[best])
-        if np.ptp(each.value[pair]) > allowed:
-            if name:
-                cold, warm = (format_value(each.value[i], each.sigma[i]) for i in pair)
+        return None, f"A cold run at {place} has not settled, at {value}, so it checks nothing."
+    # The warm value was chosen for being low, which alone would set it apart from a new run's.
+    compared = [("", sign, answer(pool, index), pool)] + [
+        (f"the constraint {name} is ", 1.0, (each.value[index], each.sigma[index]), each)
+        for name, each in zip(ledger.terms.constraints, ledger.pools_of_limits(), strict=True)
+    ]
+    for name, sign, (warm, error), each in compared:
+        cold, cold_error = each.value[twin], each.sigma[twin]
+        if abs(cold - warm) > _DISAGREE * math.hypot(error, cold_error) + 1e-9 * abs(warm):
             return True, (
-                f"A cold run at the answer disagrees with it: {name}{cold} from cold, {warm} from "
-                "the warm start. The system may have two attractors there, or relax more slowly "
-                "than the runs show."
+                f"A cold run at {place} disagrees with it: {name}"
+                f"{format_value(sign * cold, cold_error)} from cold, "
+                f"{format_value(sign * warm, error)} from the warm start. The system may have two "
+                "attractors there, or relax more slowly than the runs show. A new study with "
+                "warm_start=False would not depend on that."
             )
-    return False, f"A cold run at the answer agrees with it: {cold}."
+    return False, f"A cold run at {place} agrees with it: {value}."

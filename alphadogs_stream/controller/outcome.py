@@ -8,19 +8,13 @@ import numpy as np
 from alphadogs_stream.averaging.channels import summarize
 from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.averaging.pooling import Pool
-from alphadogs_stream.averaging.selection import without_selection_bias
 from alphadogs_stream.controller import checks
+from alphadogs_stream.controller.checks import answer as answer
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.controller.remarks import remarks
 from alphadogs_stream.result import ChannelStats, Detail, Point, Reason, Result, Trace
 
 UNFINISHED = "The run has not ended: it is still going, or was cut off."
-
-
-def answer(pool: Pool, candidate: int) -> tuple[float, float]:
-    """The value to report at the candidate, and its standard error."""
-    rivals = (pool.settled & pool.is_true) | (np.arange(len(pool.value)) == candidate)
-    return without_selection_bias(np.where(rivals, pool.value, np.nan), pool.sigma, candidate)
 
 
 def result_of(ledger: Ledger, pool: Pool) -> Result:
@@ -32,8 +26,9 @@ def result_of(ledger: Ledger, pool: Pool) -> Result:
         x, (fun, sigma) = ledger.sites[best].x.copy(), answer(pool, best)
     ending = ledger.message or UNFINISHED
     disagrees, checked = False, list[str]()
-    if ledger.terms.verify and best is not None and ledger.message:
-        disagrees, *checked = checks.verdict(ledger, pool, best)
+    if best is not None and ledger.message:
+        disagrees, said = checks.verdict(ledger, pool, best)
+        checked = [said] if said else []
     limits = ledger.limits if best is not None and len(ledger.limits) == len(names) else []
     limits, interval = limits or [[math.nan, math.nan]] * len(names), _interval(ledger)
     constraints = {
