@@ -77,7 +77,7 @@ def test_a_checkpoint_of_format_1_opens_whole_and_continues(
     assert new.n_samples == old.n_samples + more
     grown = (b.n_samples > a.n_samples for a, b in zip(old.points, new.points, strict=False))
     assert any(grown) == (name != "smf")
-    assert (Path(name) / "alphadogs.journal").read_bytes().split(b"\n")[0].endswith(b"format 2")
+    assert (Path(name) / "alphadogs.journal").read_bytes().split(b"\n")[0].endswith(b"format 3")
     assert name == "mixed" or not any(point.n_restarts for point in new.points)
     assert caplog.messages == []
 

@@ -1,5 +1,6 @@
 """A series of any length, summarized in bounded memory."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,11 @@ class Moments:
     def var(self) -> Floats:
         return self.squares / self.weight * (self.count / max(self.count - 1, 1))
 
+    def replaced(self, mean: Floats, var: Floats) -> "Moments":
+        """As many samples, with these means and variances."""
+        squares = var * self.weight * max(self.count - 1, 1) / self.count
+        return Moments(self.count, self.weight, mean, squares)
+
     def __add__(self, other: "Moments") -> "Moments":
         if not (self.count and other.count):
             return self if self.count else other
@@ -42,7 +48,7 @@ class Blocks:
     def __init__(self, channels: int) -> None:
         self.count = 0
         self.size = 1
-        self._closed = np.zeros((CAPACITY, 2, channels))
+        self._closed = np.zeros((0, 2, channels))
         self._weights = np.zeros(CAPACITY)
         # The unfinished block: its first sample, the sums of (x - first) and of its square, and
         # its weight.
@@ -60,12 +66,19 @@ class Blocks:
     def weights(self) -> Floats:
         return self._weights[: len(self)]
 
+    def of_channel(self, channel: int) -> "Blocks":
+        """A view, to be read only."""
+        view, one = copy.copy(self), slice(channel, channel + 1)
+        view._closed, view._open = self._closed[..., one], self._open[:, one]
+        return view
+
     def add(self, samples: Floats, weights: Floats | None = None) -> None:
         """Append samples × channels. `weights` are their time steps, where those vary."""
         weights = np.empty(0) if weights is None else np.array(weights)
         while len(samples):
             room = CAPACITY * self.size - self.count
             part = np.require(samples[:room], float, ["C", "W"])
+            self._reserve((self.count + len(part)) // self.size)
             state = (self._closed, self._weights, self._open)
             _accumulate(part, weights[:room], *state, self.count, self.size)
             samples, weights, self.count = samples[room:], weights[room:], self.count + len(part)
@@ -109,11 +122,19 @@ class Blocks:
             self._merge()
             start //= 2
         self.count = changes["count"]
+        self._reserve(len(self))
         new = slice(start, len(self))
         self._closed[new], self._open[:] = changes["closed"], changes["open"]
         self._weights[new] = self.size if changes["weights"] is None else changes["weights"]
 
+    def _reserve(self, blocks: int) -> None:
+        """Memory grows with use, as a stream may have thousands of channels."""
+        if blocks > (held := len(self._closed)):
+            more = min(max(blocks, 2 * held), CAPACITY) - held
+            self._closed = np.pad(self._closed, ((0, more), (0, 0), (0, 0)))
+
     def _merge(self) -> None:
+        self._reserve(CAPACITY)
         left, right = self._closed[0::2], self._closed[1::2]
         weights = self._weights[0::2] + self._weights[1::2]
         with np.errstate(over="ignore", invalid="ignore"):

@@ -7,12 +7,11 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.autoregression import student_factor
-from alphadogs_stream.averaging.blocks import Blocks
 from alphadogs_stream.averaging.estimate import Estimate
 from alphadogs_stream.averaging.kept import Kept, Statistics, settle
 from alphadogs_stream.averaging.run import Run
 from alphadogs_stream.averaging.starts import MOST_READ
-from alphadogs_stream.averaging.steady import remaining_drift
+from alphadogs_stream.averaging.steady import end_of
 
 
 def summarize(runs: Sequence[Run], estimate: Estimate, *, may_cut: bool) -> Floats:
@@ -29,7 +28,7 @@ def summarize(runs: Sequence[Run], estimate: Estimate, *, may_cut: bool) -> Floa
     width = runs[0].head.shape[1]
     table = np.full((width, 3), np.nan)
     if used and estimate.flag == "steady":
-        return np.array([_at_rest(used[0][0].blocks, channel) for channel in range(width)])
+        return _at_rest(used[0][0], dict(estimate.drift))
     may_cycle = estimate.flag == "periodic" and width <= MOST_READ
     by_cuts: dict[tuple[int, ...], list[int]] = {}
     with np.errstate(all="ignore"):
@@ -66,9 +65,8 @@ def _pooled(parts: list[Kept], channels: list[int]) -> Floats:
     return np.column_stack([moments.mean[channels], sigmas, np.sqrt(moments.var[channels])])
 
 
-def _at_rest(blocks: Blocks, channel: int) -> tuple[float, float, float]:
+def _at_rest(run: Run, drift: dict[int, float]) -> Floats:
     """A channel that the objective does not read may not have come to rest."""
-    last = blocks.means[-len(blocks) // 4 :, channel]
-    drift = remaining_drift(blocks, [channel])
-    mean = blocks.moments(len(blocks) - 1).mean[channel]
-    return float(mean), float(np.ptp(last) if drift is None else drift[0]), 0.0
+    with np.errstate(all="ignore"):
+        ends = [end_of(run.blocks, channel) for channel in range(run.head.shape[1])]
+    return np.array([(e.mean, drift.get(c, e.sigma), e.var**0.5) for c, e in enumerate(ends)])

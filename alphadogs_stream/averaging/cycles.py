@@ -97,7 +97,7 @@ def find_onset(series: Floats, weights: Floats, *, may_cut: bool) -> Onset | Non
     if not (cut or best.trend) or not may_cut:
         return Onset(cut, 0, best.period)
     length = round(best.period)
-    sums = np.cumsum(np.append(0.0, even[: cut + length] - best.mean))
+    sums = np.cumsum(np.append(even[: cut + length] - best.mean, 0.0)[::-1])[::-1]
     off = np.flatnonzero(np.abs(sums[length:] - sums[:-length]) > SETTLED * spread * length)
     settled = min(int(off[-1]) + 1, cut) if len(off) else 0
     ends = np.cumsum(weights) * (len(even) / weights.sum())
@@ -110,7 +110,8 @@ def _evenly_spaced(series: Floats, weights: Floats) -> Floats:
     if np.ptp(weights) <= 1e-9 * weights[0]:
         return series
     times = np.append(0.0, np.cumsum(weights))
-    sums = np.append(0.0, np.cumsum((series - series[-1]) * weights))
+    # From the end, so that a huge start does not swallow the digits of the rest.
+    sums = -np.append(np.cumsum(((series - series[-1]) * weights)[::-1])[::-1], 0.0)
     even: Floats = np.diff(np.interp(np.linspace(0, times[-1], len(times)), times, sums))
     return float(series[-1]) + even * (len(series) / float(times[-1]))
 

@@ -23,12 +23,17 @@ class Estimate(NamedTuple):
     cuts: tuple[int, ...] = ()  # what each run has lost after a told transient; -1 for all
     leftover: float = 0.0  # how far what is left of the start may have moved `value`
     limits: tuple[Figure, ...] = ()  # the constraints'
+    drift: tuple[tuple[int, float], ...] = ()  # in a steady state: by channel, what is left
+    running: tuple[int, ...] = ()  # the channels that are running averages
 
     @classmethod
     def stored(cls, fields: Sequence[Any]) -> "Estimate":
         estimate = cls(*fields)
         limits = tuple(Figure(*each) for each in estimate.limits)
-        return estimate._replace(cuts=tuple(estimate.cuts), limits=limits)
+        drift = tuple((channel, left) for channel, left in estimate.drift)
+        return estimate._replace(
+            cuts=tuple(estimate.cuts), limits=limits, drift=drift, running=tuple(estimate.running)
+        )
 
     def of_limit(self, number: int) -> "Estimate":
         figure = self.limits[number] if number < len(self.limits) else Figure()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints
-from alphadogs_stream.averaging import cold_starts, events
+from alphadogs_stream.averaging import cold_starts, events, steady
 from alphadogs_stream.averaging.autoregression import MeanError
 from alphadogs_stream.averaging.blocks import Blocks, Moments
 from alphadogs_stream.averaging.cycles import ENOUGH_CYCLES
@@ -17,6 +17,7 @@ from alphadogs_stream.averaging.figures import Figure, Measured, Reading
 from alphadogs_stream.averaging.kept import Kept, Statistics
 from alphadogs_stream.averaging.relaxation import Learner, Origin, Relaxation
 from alphadogs_stream.averaging.run import Run
+from alphadogs_stream.averaging.running_average import is_running_average
 from alphadogs_stream.averaging.starts import (
     WITNESSES,
     Start,
@@ -62,6 +63,9 @@ class Estimator:
         self._longest: list[Run] = []
         self._starts: dict[Run, tuple[tuple[int, ...], Start]] = {}
         self._rests = False  # The longest run has come to rest.
+        self._converged: Run | None = None  # the longest that has ended in a steady state
+        self._latest_end = 0
+        self._running: tuple[int, ...] = ()  # the channels that are running averages
         self._estimates: dict[Run, tuple[tuple[float, ...], Estimate | None]] = {}
         self._readings: dict[Run, Reading] = {}
         self._sparse: dict[Run, dict[int, events.Sparse | None]] = {}  # by channel
@@ -87,6 +91,7 @@ class Estimator:
         )
         with np.errstate(all="ignore"):  # Overflow and undefined objectives come out as NaN.
             self._learn_from_the_longest(every)
+            self._learn_from_the_ended(every)
             if self._auto:
                 cold = {run: each.place for each in points if not each.origin for run in each.runs}
                 self.cold = cold_starts.learn(cold, self._start)
@@ -125,10 +130,40 @@ class Estimator:
         runs = sorted(runs, key=lambda run: -run.count)[:WITNESSES]
         self._longest = [run for run in runs if 2 * run.count >= runs[0].count]
         self._rests = any(self._start(run).has_stopped for run in runs[:1])
+        running = tuple(
+            channel
+            for run in runs[:1]
+            for channel in self._start(run).statistics.channels
+            if is_running_average(run, channel)
+        )
+        if running != self._running:
+            self._running, self._estimates = running, {}
         period = max((self._start(run).period for run in self._longest), default=0.0)
         self.cycles = (
             round(ENOUGH_CYCLES * 2 ** (round(12 * math.log2(period)) / 12)) if period else 0
         )
+
+    def _learn_from_the_ended(self, runs: list[Run]) -> None:
+        ended = [run for run in runs if run.has_ended]
+        converged = (run for run in ended if self._start(run).drift is not None)
+        longest = max(converged, key=lambda run: run.count, default=None)
+        latest = max(run.count for run in ended) if longest else 0
+        if (longest, latest) != (self._converged, self._latest_end):
+            self._converged, self._latest_end, self._estimates = longest, latest, {}
+
+    def _drift(self, run: Run) -> Floats | None:
+        """What is left in each channel that is read, if the run is in a steady state.
+
+        A solver that has been seen to converge, and that ends sooner than it does elsewhere, has
+        met a criterion of its own and not an end time.
+        """
+        if self._running:
+            return None
+        start = self._start(run)
+        ends_sooner = run.has_ended and run.count < self._latest_end and not start.period
+        if start.drift is None and ends_sooner and self._converged:
+            return steady.drift_like(run.blocks, self._converged.blocks, start.statistics.channels)
+        return start.drift
 
     def _learn_events(self, runs: list[Run]) -> None:
         for run in runs:
@@ -182,6 +217,8 @@ class Estimator:
             means = run.blocks.means[:, start.statistics.channels]
             if run.blocks.count and np.ptp(means, axis=0).any():
                 return run.blocks.count // 2 * self._auto, "too short"
+        if self._running:
+            return max(start.cut, borrowed), "not stationary"
         if self._is_relaxing(run):
             return run.blocks.count * 3 // 4, None
         if start.period:  # Its error bar holds what is left of its start, but it needs its cycles.
@@ -199,9 +236,9 @@ class Estimator:
         cuts = {run: self._cut(run) for run in runs if run.blocks.count}
         if not cuts:
             return None
-        resting = (run for run in cuts if self._start(run).drift is not None)
-        if steady := [run for run in resting if run.has_ended or cuts[run][1] is None]:
-            return self._at_rest(runs, steady[-1])
+        for run in reversed(cuts):
+            if (run.has_ended or cuts[run][1] is None) and (drift := self._drift(run)) is not None:
+                return self._at_rest(runs, run, drift)
         sound = [run for run, (_, flag) in cuts.items() if flag is None]
         longest = max(sound or cuts, key=lambda run: run.count)
         statistics, flag = self._start(longest).statistics, cuts[longest][1]
@@ -252,8 +289,9 @@ class Estimator:
         self._readings[runs[0]] = measured.reading(read)
         (value, noise, dof, offset, leftover), *limits = figures
         return Estimate(
-            value, noise, dof, kept, discarded, kind, time, offset, cuts, leftover, tuple(limits)
-        )
+            value, noise, dof, kept, discarded, kind, time, offset, cuts, leftover, tuple(limits),
+            running=self._running,
+        )  # fmt: skip
 
     def _leftover(self, run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> Floats:
         """For each statistic: the bias that is left of the start, and that the run cannot show."""
@@ -273,21 +311,18 @@ class Estimator:
             left = np.hypot(left, (statistics.of(moments) - statistics.of(before)) / 2)
         return left
 
-    def _at_rest(self, runs: Sequence[Run], run: Run) -> Estimate:
-        """The end of a run that has approached a steady state. Nothing fluctuates there."""
-        start, blocks = self._start(run), run.blocks
-        assert start.drift is not None
-        last, statistics = blocks.moments(len(blocks) - 1), start.statistics
-        moments = replace(last, squares=np.zeros_like(last.squares))
-        drift = dict(zip(statistics.channels, start.drift, strict=True))
-        sigmas = np.array(
-            [*map(drift.get, statistics.means), *(drift[c] ** 2 for c in statistics.variances)]
-        )
+    def _at_rest(self, runs: Sequence[Run], run: Run, left: Floats) -> Estimate:
+        """The end of a run that has approached a steady state."""
+        blocks, statistics = run.blocks, self._start(run).statistics
+        moments = steady.moments_at_the_end(blocks, statistics.channels)
+        drift, stds = dict(zip(statistics.channels, left.tolist(), strict=True)), moments.var**0.5
+        of_variances = (drift[c] * (drift[c] + 2 * stds[c]) for c in statistics.variances)
+        sigmas = np.array([*map(drift.get, statistics.means), *of_variances])
         errors, zeros = [MeanError(sigma, 0.0) for sigma in sigmas], np.zeros(len(sigmas))
         earlier = [blocks.moments(len(blocks) // 2)]
-        cuts = tuple(blocks.count - last.count if each is run else -1 for each in runs)
+        cuts = tuple(blocks.count - moments.count if each is run else -1 for each in runs)
         measured = Measured(moments, statistics, (), errors, zeros, zeros, earlier)
-        return self._finish(runs, measured, "steady", 1.0, cuts)
+        return self._finish(runs, measured, "steady", 1.0, cuts)._replace(drift=(*drift.items(),))
 
 
 def _earlier(blocks: Blocks, cut: int, flag: Flag | None) -> list[Moments]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -115,8 +114,7 @@ class Kept:
             else:  # It is about the plain mean, which the means before it have corrected.
                 channel = statistics.variances[number - means]
                 var[channel] = max(cycles.mean - (mean - plain.mean)[channel] ** 2, 0.0)
-        squares = var * plain.weight * max(plain.count - 1, 1) / plain.count
-        self.moments = replace(plain, mean=mean, squares=squares)
+        self.moments = plain.replaced(mean, var)
 
     def sigmas(self) -> Floats:
         """The standard error of each statistic."""

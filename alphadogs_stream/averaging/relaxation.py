@@ -151,7 +151,7 @@ def _seen_transient(start: Start, *, is_periodic: bool) -> int | None:
 
 def _gains(run: Run, channels: list[int], origin: Origin | None) -> Floats:
     """Shares × times × channels: the squares that a decay explains, beside a constant."""
-    series, size = run.blocks.means[:, channels], run.blocks.size
+    series, size = _without_spikes(run.blocks.means[:, channels]), run.blocks.size
     lengths = size / _TIMES[:, None]
     decays = (
         np.exp(-np.minimum(lengths * np.arange(len(series)), 50)) * -np.expm1(-lengths) / lengths
@@ -170,6 +170,17 @@ def _gains(run: Run, channels: list[int], origin: Origin | None) -> Floats:
     squares = size * ((shapes - level) ** 2).sum(axis=2, keepdims=True) + weight * (1 - level) ** 2
     gains: Floats = products**2 / (squares + 1e-300) - weight * jump**2
     return gains
+
+
+def _without_spikes(series: Floats) -> Floats:
+    """First terms that dwarf all that follows are no relaxation, and would hide one."""
+    sizes = np.abs(series - series[-1])
+    after = np.maximum.accumulate(sizes[::-1])[::-1]
+    early = max(1, len(series) // 8)
+    dwarfs = sizes[:early] > 2 * after[1 : early + 1]
+    first = (dwarfs * np.arange(1, early + 1)[:, None]).max(axis=0)
+    rows = np.maximum(np.arange(len(series))[:, None], first)
+    return np.take_along_axis(series, rows, axis=0)
 
 
 def _longest_plausible(gains: Floats, length: float, *, is_warm: bool) -> float:

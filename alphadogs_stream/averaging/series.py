@@ -8,27 +8,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from alphadogs_stream.arrays import Timed
+from alphadogs_stream.averaging import steady
 from alphadogs_stream.averaging.autoregression import student_factor
-from alphadogs_stream.averaging.blocks import Blocks
 from alphadogs_stream.averaging.kept import Kept, Statistics, settle
+from alphadogs_stream.averaging.run import Run
+from alphadogs_stream.averaging.running_average import is_running_average
 from alphadogs_stream.averaging.transient import Flag
 from alphadogs_stream.validation import told_transient
 
 
 @dataclass(frozen=True)
 class Average:
-    """What `average` found. Do not trust `sigma` if `flag` is "too short" or "not stationary"."""
+    """What `average` found. Trust `sigma` only if `flag` is None or "constant"."""
 
     mean: float
     sigma: float
     n_discarded: int
-    flag: Flag | None
+    flag: Flag | Literal["running average"] | None
 
 
 def average(series: ArrayLike, transient: int | Literal["auto"] = "auto") -> Average:
     """The long-time mean of a 1-D series, and its standard error, correlation included.
 
-    `transient` is the number of leading samples to discard, or "auto" to find it.
+    `transient` is the number of leading samples to discard, or "auto" to find it. A series that
+    approaches a steady state gives its last value, and the drift that is left.
 
     >>> noise = np.random.default_rng(0).normal(size=10_000)
     >>> result = average(3 + noise + 50 * np.exp(-np.arange(10_000) / 40))
@@ -53,13 +56,24 @@ def average(series: ArrayLike, transient: int | Literal["auto"] = "auto") -> Ave
     if skipped >= len(samples):
         raise ValueError(f"transient={told} leaves none of the {len(samples)} samples")
 
-    blocks = Blocks(1)
-    steps = series.steps if isinstance(series, Timed) else None
-    blocks.add(samples[skipped:, None], None if steps is None else steps[skipped:])
-    statistics = Statistics(means=(0,), variances=())
+    run = Run(1, skipped)
+    run.add(samples[:, None], series.steps if isinstance(series, Timed) else None)
     with np.errstate(over="ignore", invalid="ignore"):  # Only the unused variance can overflow.
-        cut, flag, _, period = settle(blocks, statistics, may_cut=told is None)
-        kept = Kept(blocks, cut, statistics, may_cycle=period > 0)
-        sigma, dof = kept.error(np.ones(1))
-    sigma = sigma * float(student_factor(dof)) if dof else math.inf
-    return Average(float(kept.moments.mean[0]), sigma, len(samples) - kept.moments.count, flag)
+        return _of_run(run, may_cut=told is None)
+
+
+def _of_run(run: Run, *, may_cut: bool) -> Average:
+    blocks, statistics = run.blocks, Statistics(means=(0,), variances=())
+    is_running = is_running_average(run, 0)
+    if not is_running and (drift := steady.remaining_drift(blocks, [0])) is not None:
+        last = steady.moments_at_the_end(blocks, [0])
+        return Average(float(last.mean[0]), float(drift[0]), run.count - last.count, None)
+    cut, flag, _, period = settle(blocks, statistics, may_cut=may_cut)
+    kept = Kept(blocks, cut, statistics, may_cycle=period > 0)
+    sigma, dof = kept.error(np.ones(1))
+    return Average(
+        float(kept.moments.mean[0]),
+        sigma * float(student_factor(dof)) if dof else math.inf,
+        run.count - kept.moments.count,
+        "running average" if is_running else flag,
+    )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging.approach import length_of_approach
 from alphadogs_stream.averaging.blocks import Blocks
 from alphadogs_stream.averaging.kept import Kept, Statistics, settle
 from alphadogs_stream.averaging.run import Run
@@ -19,8 +20,6 @@ WITNESSES = 5
 # Samples with an autocorrelation time below this are as good as independent.
 _FORGETFUL = 3.0
 MARGIN = 1.25
-# An approach to a steady state is over within this share of its range.
-_AT_REST = 0.02
 # Fewer periods than this may all lie on a plateau before the flow changes.
 _CONVINCING_CYCLES = 4.5
 # The errors of the channels that are read are propagated jointly, at a cost by their square.
@@ -88,14 +87,12 @@ def cut_after(run: Run, statistics: Statistics, borrowed: int) -> int | None:
 
 def _rest(run: Run, statistics: Statistics, *, may_rest: bool) -> Start | None:
     """Of a run that goes on, but has come to a steady state."""
-    series = run.blocks.means[:, statistics.channels]
-    drift = remaining_drift(run.blocks, statistics.channels) if may_rest else None
-    if stopped := has_stopped(series):
-        drift = np.ptp(series[-len(series) // 4 :], axis=0)
-    if drift is None:
+    blocks, channels = run.blocks, statistics.channels
+    stopped = len(blocks) >= 2 * MIN_LENGTH and has_stopped(blocks, channels)
+    is_believed = stopped or (may_rest and len(blocks) >= MIN_LENGTH)
+    if not is_believed or (drift := remaining_drift(blocks, channels)) is None:
         return None
-    is_off = np.abs(series - series[-1]) > _AT_REST * np.ptp(series, axis=0)
-    length = int(np.flatnonzero(is_off.any(axis=1))[-1] + 1) * run.blocks.size
+    length = blocks.size * max(length_of_approach(blocks.means[:, c]) for c in channels)
     return Start(
         run.count, run.has_ended, statistics, length, False, length, 0.0, length, drift, stopped
     )

@@ -1,47 +1,88 @@
-"""A run that approaches a steady state, as a steady solver does before it ends.
+"""A run that ends in a steady state, as that of a steady solver does.
 
 Its value is its last one, not a mean, and its error is the drift that was still to come.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
-from alphadogs_stream.averaging.blocks import Blocks
-from alphadogs_stream.averaging.transient import MIN_LENGTH
+from alphadogs_stream.averaging import approach
+from alphadogs_stream.averaging.autoregression import mean_error, student_factor
+from alphadogs_stream.averaging.blocks import Blocks, Moments
+from alphadogs_stream.averaging.transient import find_transient
 
-# From each quarter of the run to the next, the range must shrink to this share or less. Noise does
-# not, and a slower approach leaves too much to extrapolate.
-_SHRINKS = 0.6
-# The last quarter's range, over the whole run's: at most, and where only rounding is left.
-_SMALL, _NEGLIGIBLE = 0.05, 1e-4
-# A flow that has yet to begin shedding is seldom as still as this before it does.
-_STOPPED = 1e-6
+# The independent samples without which a channel is not believed to be noise.
+_NOISY = 8
 
 
-def has_stopped(series: Floats) -> bool:
-    """Whether blocks × channels have moved smoothly to a level, and no longer leave it."""
-    if len(series) < 2 * MIN_LENGTH or not (whole := np.ptp(series, axis=0)).any():
-        return False
-    is_still = np.ptp(series[-len(series) // 4 :], axis=0) <= _STOPPED * whole
-    # Rare events also leave a quiet end, but they are no approach.
-    moves = np.diff(series[: MIN_LENGTH // 2], axis=0).astype(bool).sum(axis=0)
-    return bool((is_still & ((moves > MIN_LENGTH // 4) | (whole == 0))).all())
+class End(NamedTuple):
+    """Where one channel is left."""
+
+    mean: float
+    sigma: float
+    var: float
+    is_shown: bool  # It has calmed down, or has stationary noise.
 
 
-def remaining_drift(blocks: Blocks, channels: list[int]) -> Floats | None:
-    """For each channel, or None if the run does not approach a steady state in all of them."""
-    if len(blocks) < MIN_LENGTH or not channels:
+def end_of(blocks: Blocks, channel: int) -> End:
+    """A channel with stationary noise has the mean of its last half, and others their last term."""
+    blocks = blocks.of_channel(channel)
+    series, last = blocks.means[:, 0], blocks.moments(len(blocks) - 1)
+    mean, var = float(last.mean[0]), float(last.var[0])
+    if (drift := approach.remaining_drift(series)) is not None:
+        return End(mean, drift, var, True)
+    sigma, dof = mean_error(late := series[len(series) // 2 :])
+    if dof >= _NOISY and find_transient(late, may_cut=False).flag in (None, "constant"):
+        half = blocks.moments(len(blocks) // 2)
+        sigma *= float(student_factor(dof))
+        return End(float(half.mean[0]), sigma, float(half.var[0]), True)
+    before, after = np.ptp(series[len(series) // 4 : len(series) // 2 + 1]), _last_range(series)
+    return End(mean, after, var, bool(after <= before / 2))
+
+
+def _last_range(series: Floats) -> float:
+    return float(np.ptp(series[(len(series) - 1) * 3 // 4 :]))
+
+
+def remaining_drift(blocks: Blocks, channels: Sequence[int]) -> Floats | None:
+    """For each channel; None unless one approaches a limit, and none of the others drifts on."""
+    if all(approach.remaining_drift(blocks.means[:, c]) is None for c in channels):
         return None
-    series = blocks.means[:, channels]
-    whole = np.ptp(series, axis=0)
-    _, second, third, fourth = (np.ptp(part, axis=0) for part in np.array_split(series, 4))
-    shrinks = (third <= _SHRINKS * second) & (fourth <= _SHRINKS * third) & (third > 0)
-    shrinks &= fourth <= _SMALL * whole
-    at_rest = (fourth <= _NEGLIGIBLE * whole) | (fourth <= 1e-9 * np.abs(series[-1]))
-    if not (shrinks.any() and (shrinks | at_rest).all()):
-        return None
-    # The rest of a geometric series; but a slower mode may hide, so no less than the latest range.
-    ratio = np.divide(fourth, third, out=np.zeros(len(channels)), where=shrinks)
-    latest = np.ptp(series[-max(4, len(series) // 8) :], axis=0)
-    drift: Floats = np.maximum(fourth * ratio / (1 - ratio), latest)
-    return drift
+    ends = [end_of(blocks, channel) for channel in channels]
+    return np.array([end.sigma for end in ends]) if all(end.is_shown for end in ends) else None
+
+
+def drift_like(blocks: Blocks, witness: Blocks, channels: Sequence[int]) -> Floats:
+    """Of a run that its solver has ended too soon for it to show its approach, as `witness` has.
+
+    One criterion has ended both, so as much is left of each: or more, if this one moves faster.
+    """
+    drift = []
+    for channel in channels:
+        own, lent = end_of(blocks, channel), end_of(witness, channel).sigma
+        speed, usual = (
+            _last_range(each.means[:, channel]) / max(each.count / 4, 1)
+            for each in (blocks, witness)
+        )
+        drift.append(max(own.sigma, lent * max(1.0, speed / usual if usual else 0.0)))
+    return np.array(drift)
+
+
+def moments_at_the_end(blocks: Blocks, channels: Sequence[int]) -> Moments:
+    """Those of the last block, but for any of `channels` that has noise."""
+    last = blocks.moments(len(blocks) - 1)
+    mean, var = last.mean.copy(), last.var
+    for channel in channels:
+        mean[channel], _, var[channel], _ = end_of(blocks, channel)
+    return last.replaced(mean, var)
+
+
+def has_stopped(blocks: Blocks, channels: Sequence[int]) -> bool:
+    """Whether a run that goes on has come to rest, in each channel that is not constant."""
+    columns = [blocks.means[:, channel] for channel in channels]
+    stopped = list(map(approach.has_stopped, columns))
+    others = (each for each, is_stopped in zip(columns, stopped, strict=True) if not is_stopped)
+    return any(stopped) and not any(np.ptp(each[len(each) // 2 :]) for each in others)

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from alphadogs_stream.arrays import Floats, compiled
+from alphadogs_stream.averaging.approach import has_stopped, remaining_drift
 from alphadogs_stream.averaging.autoregression import burg, innovations, mean_error
 
 Flag = Literal["constant", "too short", "not stationary"]
@@ -24,6 +25,8 @@ _CONTINUED = 3.0
 _MARGIN = 1.3
 # A shift between two parts, in standard errors, that counts as drift.
 _DRIFT = 4.0
+# In ranges of the last half: a start that is farther off than this says no more.
+_FARTHEST = 1e6
 
 
 class Transient(NamedTuple):
@@ -38,9 +41,11 @@ def find_transient(series: Floats, *, may_cut: bool = True) -> Transient:
         return Transient(0, "too short")
     if np.ptp(series) == 0:
         return Transient(0, "constant")
-    series = (series - series[-1]) / np.ptp(series)
-    if _has_converged(series):
-        return Transient(half, None) if may_cut else Transient(0, None)
+    if has_stopped(series):  # Without noise it never becomes stationary, only negligible.
+        return Transient(half * may_cut, None)
+    if remaining_drift(series):
+        return Transient(half * may_cut, "not stationary")
+    series = _in_its_own_units(series)
     seen = _misfit_start(series, half)
     if seen > length // 16 and not _starts_apart(series, seen):
         # A burst in a chaotic series misfits too. A long cut is costly, so it needs more.
@@ -50,6 +55,14 @@ def find_transient(series: Floats, *, may_cut: bool = True) -> Transient:
     at_limit = _MARGIN * seen >= half and _shifted(series[half:], series[half // 2 : half], 2.0)
     drifts = at_limit or _trends(kept) or _changes_late(kept)
     return Transient(cut, "not stationary" if drifts else None)
+
+
+def _in_its_own_units(series: Floats) -> Floats:
+    """Those of the last half, in which the start has no say; if that is flat, its least event."""
+    series = series - series[-1]
+    unit = np.ptp(series[len(series) // 2 :]) or np.abs(series[series != 0]).min()
+    scaled: Floats = series.clip(-_FARTHEST * unit, _FARTHEST * unit) / unit
+    return scaled
 
 
 def _starts_apart(series: Floats, seen: int) -> bool:
@@ -65,22 +78,13 @@ def _trends(series: Floats) -> bool:
     half = len(series) // 2
     shift = series[half:].mean() - series[:half].mean()
     sigma, dof = mean_error(series - shift * np.linspace(-1, 1, len(series)))
-    if abs(shift) > _DRIFT * 2 * sigma * (1 + 4 / max(dof, 2.0)) and abs(shift) > 1e-14:
+    if abs(shift) > _DRIFT * 2 * sigma * (1 + 4 / max(dof, 2.0)):
         return True
     # A series that wanders has no scatter to compare with: it is hardly longer than its memory.
     if abs(shift) > series.std() * max(1.0, 7 / math.sqrt(len(series))):
         return True
     sigma, dof = mean_error(series)
     return bool(dof < 2 and sigma > series.std() / 2)
-
-
-def _has_converged(series: Floats) -> bool:
-    """A noise-free approach to a steady state never becomes stationary, only negligible."""
-    third, fourth = (np.ptp(part) for part in np.array_split(series, 4)[2:])
-    moving = np.count_nonzero(np.diff(series[: len(series) // 2]))
-    # A rare event among zeros also leaves a quiet last half, but it is no approach.
-    approached = moving > len(series) // 8 or series[0] != 0
-    return bool(approached and third <= 1e-3 and fourth <= third / 4)
 
 
 def _changes_late(series: Floats) -> bool:
@@ -105,9 +109,10 @@ def _misfit_start(series: Floats, limit: int) -> int:
     half = len(series) // 2
     centred = series - series[half:].mean()
     reflections, variance = burg(centred[half:])
-    if variance < 1e-30:
-        differs = np.flatnonzero(np.abs(centred[:limit]) > 1e-14)
-        return int(differs[-1]) + 1 if len(differs) and len(differs) > differs[-1] / 2 else 0
+    if not np.ptp(series[half:]):  # A start differs in most of its terms, and rare events do not.
+        differs = np.flatnonzero(series[:limit] != series[-1])
+        is_dense = 2 * np.arange(1, len(differs) + 1) > differs
+        return int(differs[is_dense].max(initial=-1)) + 1
     cut = _longest_misfit(innovations(centred, reflections, variance), len(reflections), limit)
     if 0 < cut < limit:
         # Whitening hides a decay that is as slow as the noise, so follow it in the series too.

@@ -13,7 +13,7 @@ from alphadogs_stream.checkpoint.files import sync, sync_folder
 
 logger = logging.getLogger("alphadogs_stream")
 
-FORMAT = 2
+FORMAT = 3
 # Each format only adds to the one before, so a journal is migrated by changing this digit.
 _TITLES = [b"alphadogs-stream checkpoint, format %d\n" % each for each in range(1, FORMAT + 1)]
 _SYNC_SECONDS = 0.5

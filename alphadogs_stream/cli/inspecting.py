@@ -3,6 +3,7 @@
 import argparse
 
 from alphadogs_stream.api import load
+from alphadogs_stream.averaging import running_average
 from alphadogs_stream.averaging.series import average
 from alphadogs_stream.checkpoint import store
 from alphadogs_stream.cli import output
@@ -45,7 +46,10 @@ def average_column(arguments: argparse.Namespace) -> int:
     else:
         print(f"mean: {format_value(result.mean, result.sigma)}")
         print(f"from {len(series)} rows, of which the first {result.n_discarded} were discarded")
-        if result.flag:
+        if result.flag == "running average":
+            column = "The series" if arguments.column is None else f"Column {arguments.column!r}"
+            output.say(running_average.describe(column))
+        elif result.flag:
             warning = "" if result.flag == "constant" else ": do not trust the error bar"
             print(f"The series is {result.flag}{warning}.")
         if reading:

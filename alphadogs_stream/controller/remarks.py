@@ -3,6 +3,7 @@
 import math
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging import running_average
 from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
@@ -42,6 +43,13 @@ def remarks(
     return [*found, *ledger.remarks.values()]
 
 
+def on_running_averages(ledger: Ledger) -> str:
+    """Empty unless the objective or a constraint reads one."""
+    estimates = (site.estimate for site in ledger.sites if site.estimate and not site.failed)
+    channels = sorted({channel for each in estimates for channel in each.running})
+    return running_average.describe_channels(channels, ledger.layout.names if ledger.layout else ())
+
+
 def _no_answer(ledger: Ledger, points: list[Point]) -> str:
     if all(math.isnan(point.fun) for point in points):
         return "No point has a value."
@@ -65,6 +73,8 @@ def _on_limits(constraints: dict[str, dict[str, float]]) -> list[str]:
 
 def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
     answer, box, sign = points[best], ledger.box, ledger.terms.sign
+    if running := on_running_averages(ledger):
+        return [] if running in (ledger.message or "") else [running]
     if answer.flag and RUN_LONGER in (ledger.message or ""):
         return []
     if answer.flag and answer.status == "ended" and not answer.error:
@@ -78,15 +88,16 @@ def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
         return ["No stream is long enough for an error bar: pull more, or tell sigma."]
     found = []
     pairs = zip(points, ledger.sites, strict=True)
-    drifting = [p for p, site in pairs if p.flag == "not stationary" and _is_a_rival(box, site)]
-    if better := [point for point in drifting if sign * point.fun < sign * answer.fun]:
-        place = describe(min(better, key=lambda point: sign * point.fun).params)
-        found.append(f"The stream at {place} looks better, but is still drifting.")
-    elif longer := [point for point in drifting if point.n_samples > answer.n_samples]:
-        longest = max(longer, key=lambda point: point.n_samples)
+    drifting = [(p, s) for p, s in pairs if p.flag == "not stationary" and _is_a_rival(box, s)]
+    if better := [each for each in drifting if sign * each[0].fun < sign * answer.fun]:
+        rival, site = min(better, key=lambda each: sign * each[0].fun)
+        found.append(f"The stream at {describe(rival.params)} looks better, but {_drifts(site)}.")
+    elif longer := [each for each in drifting if each[0].n_samples > answer.n_samples]:
+        longest, site = max(longer, key=lambda each: each[0].n_samples)
         found.append(
-            f"The stream at {describe(longest.params)} is still drifting after {longest.n_samples} "
-            "samples. The answer's is shorter, and its error bar may miss the same drift."
+            f"The stream at {describe(longest.params)} {_drifts(site)} after "
+            f"{longest.n_samples} samples. The answer's is shorter, and its error bar may miss the "
+            "same drift."
         )
     estimate = ledger.sites[best].estimate
     if answer.status == "ended" and not ledger.sites[best].adopted and estimate:
@@ -98,6 +109,11 @@ def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
                 "shrink no further. If a wall-clock limit ended it, note that paused time counts."
             )
     return [*found, *_on_bounds(box, ledger.sites[best].x), *_on_scales(box, ledger.sites[best].x)]
+
+
+def _drifts(site: Site) -> str:
+    has_ended = site.status == "ended" and not site.adopted
+    return "has ended unsettled" if has_ended else "is still drifting"
 
 
 def _is_a_rival(box: Box, site: Site) -> bool:

@@ -32,7 +32,8 @@ class Parents:
 
 
 def _has_state(settings: Settings, site: Site) -> bool:
-    if site.failed or site.verifies is not None or site.pulled < MIN_LENGTH:
+    is_steady = site.estimate is not None and site.estimate.flag == "steady"
+    if site.failed or site.verifies is not None or (site.pulled < MIN_LENGTH and not is_steady):
         return False
     if settings.streams is None:
         return site.is_outside
