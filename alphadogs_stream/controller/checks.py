@@ -98,8 +98,8 @@ def _compare(
 ) -> tuple[bool | None, str]:
     """Whether a point's cold twin disagrees with it; None if it cannot tell."""
     if ledger.sites[twin].failed:
-        error = str(ledger.sites[twin].error).rstrip(".")
-        return True, f"A cold run at {place} disagrees with it, as it failed: {error}."
+        why = str(ledger.sites[twin].error).rstrip(".")
+        return True, f"A cold run at {place} disagrees with it, as it failed: {why}."
     sign = ledger.terms.sign
     value = format_value(sign * pool.value[twin], pool.sigma[twin])
     if not pool.settled[twin]:
