@@ -2,8 +2,10 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
+
+_LISTING, _LONGEST_NAME = 600, 200  # characters
 
 
 class Notice(NamedTuple):
@@ -51,6 +53,23 @@ def describe(params: Mapping[str, object]) -> str:
 
 def format_params(params: Mapping[str, object]) -> str:
     return printable(", ".join(f"{name} = {format_setting(each)}" for name, each in params.items()))
+
+
+def listing(names: Iterable[object]) -> str:
+    """As a list is printed. Of a long one, the first few, the last, and how many there are."""
+    every, length = list(names), 0
+    shown: list[str] = []
+    for name in every:
+        if length > _LISTING and len(shown) < len(every) - 1:
+            return f"[{', '.join(shown)}, ..., {_brief(every[-1])}] ({len(every)} in all)"
+        shown.append(_brief(name))
+        length += len(shown[-1]) + 2
+    return f"[{', '.join(shown)}]"
+
+
+def _brief(name: object) -> str:
+    text = repr(name)
+    return text if len(text) <= _LONGEST_NAME else f"{text[:_LONGEST_NAME]}..."
 
 
 def format_duration(seconds: float) -> str:

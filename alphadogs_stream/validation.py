@@ -1,12 +1,17 @@
 """Checks on single arguments, with messages that name them."""
 
 import difflib
+import heapq
 import math
 import operator
 from collections.abc import Iterable
 from numbers import Real
 
 import numpy as np
+
+# Two letters swapped in three make 0.67. Unrelated words, as 'percentile' and 'ceil', reach 0.6.
+_ALIKE = 0.65
+_MOST_COMPARED, _LONGEST_COMPARED = 300, 200
 
 
 def whole_number(name: str, value: object, least: int = 1) -> int:
@@ -43,8 +48,17 @@ def nearest(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the likeliest right one, if any is close."""
     # Of names that differ only in case, the one that begins as this one does comes last, and wins.
     ordered = sorted(known, key=lambda each: each[:1] == name[:1])
-    folded = {each.casefold(): each for each in ordered}
-    close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.5)
+    folded = {each.casefold(): each for each in ordered if 0 < len(each) <= _LONGEST_COMPARED}
+    name = name.casefold()[:_LONGEST_COMPARED]
+    pairs = {name[i : i + 2] for i in range(len(name) - 1)}
+    likely = heapq.nlargest(  # Comparing in full is slow.
+        _MOST_COMPARED, folded, lambda each: (sum(map(each.__contains__, pairs)), -len(each))
+    )
+    close = difflib.get_close_matches(name, likely, n=1, cutoff=_ALIKE) or [
+        each  # One may be short for the other.
+        for each in likely
+        if min(len(each), len(name)) > 2 and (each.startswith(name) or name.startswith(each))
+    ]
     return f"; did you mean {folded[close[0]]!r}?" if close else ""
 
 

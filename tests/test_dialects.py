@@ -139,6 +139,17 @@ CASES = {
     "another clock after a restart": ("time v\n0.5 1\n1 2\nstep v\n100 3\n", 0),
     "a second table with no clock": ("u,v\n0,1\n0,2\n0,3\n\na,b\n9,9\n", 1),
     "a half row, then a header": ("t v w\n1 1 0\n2 2\nt v w\n2 2 0\n3 3 0\n", 1),
+    "a word that leads each row": ("# step v\nE: 1 1\nE: 2 2\nnote\nE: 3 3\n", 0),
+    "a time above each row": ("Time = 1\nu v\n7 1\nTime = 2\n7 2\nTime = 3\n7 3\n", 0),
+    "words first": ("phase step v\nheat 1 1\nhold 2 2\nhold 3 3\n", 0),
+    "words, and no clock": ("u state v\n1 on 1\n1.5 off 2\n2 on 3\n", 0),
+    "messages that look alike": ("Mesh of parts\nrank 0 64\nrank 1 64\ntime v\n1 1\n2 2\n3 3\n", 0),
+    "the first row three times": ("time v\n0 1\n0 1\n0 1\n1 2\n2 3\n", 2),
+    "a table of the set-up": ("|level|v|\n|0|9|\n|1|9|\n\n|step|v|\n|1|1|\n|2|2|\n|3|3|\n", 2),
+    "one row in each block": (
+        "# TimeStep Number-of-rows\n# Row v\n0 1\n1 1\n1 1\n1 2\n2 1\n1 3\n",
+        0,
+    ),
     "messages with time stamps": (
         "time v\n1 1\n09:00 solver is ready\n09:01 wrote file 7\n2 2\nstep rejected\n3 3\n",
         0,
@@ -159,7 +170,12 @@ def test_each_rule(tmp_path, case):
     [
         ("1,300.5\n2,301.5\n", 0, "line 1: .*two columns, or one"),
         ("time,v\n0,5,1,25\n", 1, "line 2: 4 values under 2 names"),
-        ("time,probe,v\n1,left,1\n1,right,9\n", "v", r"line 3: .*\['left', 'right'\].*mix"),
+        ("time,probe,v\n1,left,1\n1,right,9\n", "v", r"mix.*left"),
+        (LAMMPS + "step id v\n1 1 0\n1 2 9\n2 1 0\n2 2 9\n3 1 0\n", "v", "several rows for each"),
+        ("E: 1 2\n" * 30 + "F: 1 9\n", 2, r"line 31: .*\['E:', 'F:'\].*mix"),
+        ("# Data (u, v, w) at the inlet\n1 2 3\n", "v", "no column 'v'"),
+        ("# u, v, sampled at the inlet\n1 2 3\n", "v", "no column 'v'"),
+        ("#NEW FEP WINDOW: 0\nFepEnergy: 1 0 0 0 0 1 9\n#NEW FEP WINDOW: 1\n", "dE", "lambda"),
         ("date,v\n2026-01-01,about 3\n2026-01-02,4\n", "v", "line 2: 'about 3' in place"),
         ("t;v\n1;1.234\n2;0,5\n", "v", "decimal or for thousands"),
         ('@ s0 legend "v"\n0 1\n1 1\n2 1\n&\n0 2\n', "v", "line 6: a second data set"),
@@ -173,6 +189,20 @@ def test_what_reads_in_two_ways_is_refused(tmp_path, text, column, message):
     (tmp_path / "out").write_text(text)
     with pytest.raises(ValueError, match=message):
         read_series(tmp_path / "out", column)
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "cells faces nodes\n90 40 20\n\n",
+        "level,size\n0,9\n1,9\nmarker,count,area\n1,9,9\n",
+        "2\n0.5 0.2\n",
+        "rank 0 64\nrank 1 64\nrank 2 64\n",
+    ],
+)
+def test_a_number_means_a_column_of_the_table_below_the_set_up(tmp_path, above):
+    (tmp_path / "out").write_text(f"{above}step u v\n1 0 1\n2 0 2\n3 0 3\n")
+    assert [read_series(tmp_path / "out", n).tolist() for n in (0, -1)] == [[1, 2, 3]] * 2
 
 
 def weights_of(tmp_path, text, column="v"):

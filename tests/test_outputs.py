@@ -1,16 +1,20 @@
 """Several outputs, their continuations, and output that is not text."""
 
+import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from alphadogs_stream import ExternalSolver, optimize_sync
+from alphadogs_stream import ExternalSolver, optimize_sync, read_series
 from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.sources import Source
 from alphadogs_stream.readers.table import Wanted
+from alphadogs_stream.studies.expression import Expression
+from alphadogs_stream.studies.formula import Formula, Named
 from tests.test_solvers import own_folder  # noqa: F401
 
 FIXED = {"bounds": {"x": (0, 0)}, "transient": 0, "checkpoint": "run"}
@@ -103,6 +107,75 @@ def test_any_two_rates_give_each_sample_the_row_that_covers_it(
     own, covering = np.vstack([outputs.take(count)[0] for count in counts]).T
     assert own.tolist() == [fast * k for k in range(1, sum(counts) + 1)]
     assert covering.tolist() == (np.ceil(own / slow) * slow).tolist()
+
+
+FILES = ["forces/0/force.dat", "forces/0/moment.dat", "coldSide/0/p", "hot_side/0/p", "hot/0/p"]
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """Its own name has the words that tell its files apart."""
+    for number, name in enumerate(FILES):
+        (path := tmp_path / "force_cold" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("time total\n" + "".join(f"{t} {number}\n" for t in range(5)))
+    return tmp_path / "force_cold"
+
+
+@pytest.mark.parametrize(
+    ("part", "number"),
+    [("force", 0), ("moment.dat", 1), ("forces/0/moment", 1), ("cold", 2), ("side", 3), ("hot", 4)],
+)
+def test_a_part_of_the_path_chooses_a_file(folder, part, number):
+    assert read_series(folder, f"{part}:total").tolist() == [number] * 5
+    assert read_series(folder / FILES[0], "force:total").tolist() == [0] * 5
+
+
+@pytest.mark.parametrize("column", ["total", "totl", "warm:total", "forces:total", "hot:totl"])
+def test_the_name_that_a_message_offers_is_taken(folder, column):
+    with pytest.raises(ValueError, match="column") as caught:
+        read_series(folder, column)
+    offer = re.search("(?:write|did you mean) '(.*)'", str(caught.value))[1]
+    assert len(read_series(folder, offer)) == 5
+
+
+def test_a_folder_that_appears_between_two_looks_is_no_file(tmp_path):
+    def files():
+        (tmp_path / "post/probes/0").mkdir(parents=True, exist_ok=True)
+        return [tmp_path / "post"]
+
+    outputs = Outputs([Source(tmp_path / "post", files)], Wanted(("p",)))
+    outputs.read_all()
+    (tmp_path / "post/probes/0/p").write_text("time p\n1 4\n2 5\n")
+    outputs.read_all()
+    assert outputs.take(9)[0].tolist() == [[4], [5]]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("load * a", [20, 30]),
+        ("Temp - temp", [3, 4]),
+        ("a * b", [10, 10]),
+        ("load > a / 4", [0, 1]),
+    ],
+)
+def test_in_a_formula_of_columns_a_parameter_yields_only_to_its_very_name(text, expected):
+    Path("out").write_text("time load Temp b\n1 2 8 1\n2 3 9 1\n")
+    wanted = Wanted((text,), formulas=Expression(f"mean({text})").row_formulas)
+    outputs = Outputs([Source(Path("out"))], wanted.at({"a": 10, "temp": 5.0, "b": 7, "c": "on"}))
+    outputs.read_all()
+    assert outputs.take(9)[0].ravel().tolist() == expected
+
+
+@pytest.mark.parametrize("name", ["percentile", "slope", "median", "sign"])
+def test_an_unknown_function_gets_the_list_and_no_guess(name):
+    with pytest.raises(ValueError, match=f"no function '{name}', only mean, std, var, abs.*max$"):
+        Expression(f"{name}(a)")
+
+
+def test_a_long_chain_of_derived_values():
+    derived = {f"d{i + 1}": Formula(f"d{i} + 1", [f"d{i}"]) for i in range(3000)}
+    assert Named({"d0": 1}, derived)["d3000"] == 3001
 
 
 BINARY = """

@@ -82,6 +82,7 @@ def test_each_form_gives_the_same_values(read, form, encoding, line_end):
             "# Probe 0 1\n# Time\n1 (0 0 0) (0 0 1.5)\n2 (0 0 0) (0 0 -2.25)\n3 (0 0 0) (0 0 4)\n",
             "probe1_z",
         ),
+        ("time Drag drag\n1 0 1.5\n2 0 -2.25\n3 0 4\n", "drag"),
         ("1 1.5\n2 -2.25\n3 4\n", 1),
         ("1 1.5\n2 -2.25\n3 4\n", -1),
         ("1.5\n\n-2.25\n4", None),
@@ -125,7 +126,10 @@ def test_a_bad_row_is_named_by_its_line(read, line, message, clean_rows):
     [
         ("", "drag", "no rows"),
         ("# time drag\n", "drag", "no rows"),
-        ("time drag\n1 2\n", "Drag", r"no column 'Drag'.*\['time', 'drag'\]; did you mean 'drag'"),
+        ("time drag\n1 2\n", "darg", r"no column 'darg'.*\['time', 'drag'\]; did you mean 'drag'"),
+        ("t p P\n1 2 3\n", "T", "no column 'T'"),
+        ("time Cd CD\n1 2 3\n", "cd", "no column 'cd'"),
+        ("time y\n1 2\n", "y^2", r"write \*\* for a power"),
         ("time drag\n1 2\n", 2, "no column 2"),
         ("time drag\n1 2\n", None, r"several columns.*\['time', 'drag'\]"),
         ("drag drag\n1 2\n", "drag", "all named 'drag'"),
@@ -142,6 +146,13 @@ def test_a_bad_row_is_named_by_its_line(read, line, message, clean_rows):
 def test_what_is_unclear_is_refused(read, text, column, message):
     with pytest.raises(ValueError, match=message):
         read(text, column)
+
+
+def test_a_wrong_name_among_very_many_gets_a_short_message(read):
+    names = " ".join(f"c{i}" for i in range(20_000))
+    with pytest.raises(ValueError, match=r"20000 in all.*did you mean 'c5432'") as caught:
+        read(f"{names}\n{'1 ' * 20_000}\n", "cc5432")
+    assert len(str(caught.value)) < 1000
 
 
 def test_a_fixed_width_number_that_lost_its_end_waits(read):

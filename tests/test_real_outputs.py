@@ -54,6 +54,40 @@ def test_lammps_thermo_agrees_with_fix_ave_time(tmp_path, echo):
         assert not hasattr(series, "steps")
 
 
+BLOCKS = """
+compute bins all chunk/atom bin/1d z lower 0.25 units reduced
+fix a all ave/chunk 1 1 10 bins vx file chunk.txt
+compute pairs all rdf 5
+fix b all ave/time 1 1 10 c_pairs[2] mode vector file vector.txt
+fix c all ave/time 1 1 10 c_pairs[2] mode vector file titled.txt title2 "# a" title3 "# n g"
+fix d all ave/histo 1 1 10 -2 2 4 vx mode vector file histo.txt
+variable a equal f_a[2][3]
+variable d equal f_d[2][2]
+variable v equal vx[7]
+fix e all ave/time 10 1 10 v_a f_b[3] v_d v_v file own.txt
+dump f all custom 10 dump.txt id type vx
+run 100
+"""
+
+
+@needs("lmp", "lammps")
+def test_lammps_blocks_agree_with_single_values_of_the_same_fixes(tmp_path):
+    (tmp_path / "in").write_text(
+        FLUID.format(echo="atom_modify map yes").partition("fix own")[0] + BLOCKS
+    )
+    subprocess.run(["lmp", "-in", "in", "-screen", "none"], cwd=tmp_path, check=True)
+    own = np.loadtxt(tmp_path / "own.txt")
+    assert len(own) == 11
+    for name, column, index in [
+        ("chunk", "vx[2]", 1),
+        ("vector", "c_pairs[2][3]", 2),
+        ("titled", "g[3]", 2),
+        ("histo", "Count[2]", 3),
+        ("dump", "vx[7]", 4),
+    ]:
+        assert read_series(tmp_path / f"{name}.txt", column).tolist() == own[:, index].tolist()
+
+
 @needs("lmp", "lammps lammps-examples")
 def test_shake_statistics_are_told_from_four_thermo_columns(tmp_path):
     shutil.copy("/usr/share/lammps/examples/peptide/data.peptide", tmp_path)

@@ -1,10 +1,13 @@
 """Lines to cells, and cells to numbers."""
 
 import csv
+import math
 import re
+from collections.abc import Collection
 
 # A delimiter is ",", ";", a tab, or None for runs of white space.
 Delimiter = str | None
+Row = list[str]
 COMMENTS = ("#", "%", "@", "!", "//")
 # The start of a date, or of a time of day.
 DATE = re.compile(r"\d{1,4}([-/.])(?:\d{1,2}|[A-Za-z]{3})\1\d{1,4}|\d{1,2}:\d\d", re.A)
@@ -74,6 +77,24 @@ def reads_two_ways(cell: str) -> bool:
 def decimals(cell: str) -> int:
     """The characters after the decimal mark, any exponent included."""
     return len(cell.replace(",", ".").partition(".")[2])
+
+
+def lost_its_end(row: Row, above: Collection[Row], column: int) -> bool:
+    """In a fixed format, a number that is shorter than all above it is not whole."""
+    usual = {decimals(earlier[column]) for earlier in above}
+    return len(above) >= 4 and len(usual) == 1 and decimals(row[column]) < min(usual)
+
+
+def as_python(cell: str) -> str:
+    return cell.replace(",", ".").replace("D", "E")
+
+
+def roughly(cell: str) -> float:
+    """For judging a table's shape, and never for a sample. NaN if it is no plain number."""
+    try:
+        return float(as_python(cell))
+    except ValueError:
+        return math.nan
 
 
 def proves_decimal_comma(cell: str) -> bool:

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from alphadogs_stream.readers import cells
@@ -26,6 +27,40 @@ def time_column(names: Names) -> int | None:
     if found is None and keys and keys[0] in _COUNTERS:
         return 0
     return found
+
+
+def positions(name: str, names: Sequence[str], *, any_case: bool = True) -> list[int]:
+    """The columns of this name. Failing that, those of the one name that is spelt nearly so."""
+    if name in names:
+        return [i for i, each in enumerate(names) if each == name]
+    # The micro sign may stand for the Greek mu, say, or a space be doubled.
+    name = _plain(name)
+    alike = _by_folded_name(tuple(names)).get(name.casefold(), [])
+    found = [i for i in alike if _plain(names[i]) == name]
+    return found if len({_plain(names[i]) for i in found}) == 1 else []
+
+
+@functools.lru_cache(maxsize=8)
+def _by_folded_name(names: Names) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for i, name in enumerate(names):
+        found.setdefault(_plain(name).casefold(), []).append(i)
+    return found
+
+
+def of_probe(name: str) -> tuple[str, str]:
+    """`p[left]` is the column p of the probe "left". The probe is empty if none is named."""
+    match = re.fullmatch(r"(.+)\[([^][]+)\]", name)
+    return (match[1], match[2]) if match else (name, "")
+
+
+def as_words(name: str) -> str:
+    """Without its unit, and with spaces between its words."""
+    return " ".join(re.sub(r"[_.-]|(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", name)).split())
+
+
+def _plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).split())
 
 
 def candidates(above: Sequence[str], row: str, delimiter: Delimiter, width: int) -> list[Names]:
@@ -75,8 +110,19 @@ def _readings(line: str, delimiter: Delimiter, width: int) -> Iterator[list[str]
         yield [a or b for a, b in re.findall(r'"([^"]*)"|([^\s,"()]+)', text)]
     yield re.sub(r"(?<!\S)\(([^()]*\s[^()]*)\)", r"\1", text.replace("|", " ")).split()
     yield re.findall(r"\S+(?:\s+(?:\[[^]]*\]|\([^)]*\)))?", text)  # "time (s)  drag [N]"
-    for gap in (r"\s*\t\s*", r"\s{2,}", r"\s*,\s*"):
+    for gap in (r"\s*\t\s*", r"\s{2,}"):
         yield re.split(gap, text)
+    if not _is_sentence(names := re.split(r"\s*,\s*", text)):
+        yield names
+
+
+def _is_sentence(parts: list[str]) -> bool:
+    """Whether commas part a comment, so that the names in it may stand over the wrong columns."""
+    if any(part.count("(") != part.count(")") for part in parts):
+        return True
+    last = _UNIT.sub("", parts[-1])
+    trails_off = not parts[-1] or last.endswith(":") or len(last.split()) > 2
+    return trails_off and time_column(tuple(parts)) is None
 
 
 def spread(names: list[str], row: str) -> list[str]:

@@ -3,7 +3,6 @@
 import re
 
 from alphadogs_stream.readers import cells
-from alphadogs_stream.readers.reader import TableReader
 from alphadogs_stream.readers.table import Table
 
 _SUMMARY = re.compile(
@@ -16,13 +15,16 @@ _SUMMARY = re.compile(
 class Labels:
     def __init__(self, table: Table, first: list[str]) -> None:
         self._table, self._first = table, first
-        texts = [i for i in range(table.width) if i not in table.numeric]
+        texts = table.texts
         self._dates = [i for i in texts if cells.DATE.match(first[i])]
         self._words = [
             i for i in texts if first[i][:1].isalpha() and not cells.is_missing(first[i])
         ]
         self._leads = 0 in texts  # Otherwise a total is no row, as it has no number in front.
         self._counts = self._leads and first[0][:1].isdigit()
+        # The word that leads each row of a table with no clock, such as "Energy:".
+        is_tagged = 0 in self._words and table.delimiter is None and table.clock is None
+        self._tag = first[0] if is_tagged and not (table.names and table.names[0]) else ""
 
     def is_dated(self, row: list[str]) -> bool:
         return 0 in self._dates and bool(cells.DATE.match(row[0]))
@@ -33,7 +35,9 @@ class Labels:
         return self._leads and bool(_SUMMARY.match(row[0])) and not _SUMMARY.match(self._first[0])
 
     def are_usual(self, lines: list[str]) -> bool:
-        """A quick test that no line is a total."""
+        """A quick test that no line is a total, or is led by another word."""
+        if self._tag:
+            return all(line.split(None, 1)[:1] == [self._tag] for line in lines)
         if self._counts:
             starts = {line[0] for line in lines}
             if not starts.isdisjoint(' "'):
@@ -44,11 +48,9 @@ class Labels:
     def is_new_day(self, row: list[str], before: list[str]) -> bool:
         return any(row[i] != before[i] and ":" not in row[i] for i in self._dates)
 
-    def refuse_mixture(self, row: list[str], reader: TableReader) -> None:
-        """For a row at the time of the one before it."""
-        for column in self._words:
-            if (both := [reader.recent[-1][column], row[column]])[0] != both[1] and all(both):
-                raise reader.error(
-                    f"a second row for the same time, with {both} in column "
-                    f"{self._table.label(column)}: a mean would mix them. Give each its own column"
-                )
+    def has_other_tag(self, row: list[str]) -> bool:
+        return bool(self._tag) and row[0] != self._tag
+
+    def differing_word(self, row: list[str], before: list[str]) -> int | None:
+        """A column in which both rows have a word, but not the same."""
+        return next((i for i in self._words if "" != row[i] != before[i] != ""), None)

@@ -64,9 +64,9 @@ class Output:
             file, superseded = self._files[path], path != paths[-1]
             if data := file.read(_CHUNK):
                 self.timeline.expects_repeats |= file.was_overwritten
-                before = file.parser.progress
+                before, seen = file.parser.progress, self.rows_seen
                 self._add(file.parser.feed(data, finished=final or superseded), file)
-                self.progress += max(file.parser.progress - before, 0)
+                self.progress += max(file.parser.progress - before, self.rows_seen > seen)
                 return True
             if final or superseded:
                 self._add(file.parser.end(superseded=superseded), file)
@@ -111,5 +111,9 @@ def glance(paths: list[Path], wanted: Wanted) -> Glance:
             file.parser.feed(file.read(_CHUNK), finished=True)
             file.parser.end(superseded=True)
         if tables := list(file.parser.reader.tables.values()):
-            return Glance(tables, file.parser.progress, file.parser.dialect.name)
+            return Glance(
+                tables,
+                file.parser.progress - file.parser.reader.turns_met,
+                file.parser.dialect.name,
+            )
     return Glance([], 0, "")

@@ -26,7 +26,7 @@ class Outputs:
         self.each: list[Output] = []  # empty until the wanted columns have been found
         self._order: list[int] = []  # the wanted columns, in the order of the files
         self._lead: int | None = None
-        self._computed = Computed(wanted, set())
+        self._computed = Computed(wanted, (), ())
         self._resumed: Position | None = None
 
     @property

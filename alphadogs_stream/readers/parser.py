@@ -1,5 +1,7 @@
 """One file, from bytes to rows: it finds the dialect, and hands that every line."""
 
+import contextlib
+
 import numpy as np
 
 from alphadogs_stream.readers import dialects
@@ -8,7 +10,7 @@ from alphadogs_stream.readers.dialects.base import Dialect
 from alphadogs_stream.readers.dialects.plain import Plain
 from alphadogs_stream.readers.lines import NeedsMore
 from alphadogs_stream.readers.reader import CUT_OFF, TableReader
-from alphadogs_stream.readers.table import Piece, Wanted
+from alphadogs_stream.readers.table import Piece, UnknownColumn, Wanted
 from alphadogs_stream.readers.text import LONGEST_LINE, Decoder
 
 # After so many rows with nothing between them, the next are tried at once. A try takes at most
@@ -25,7 +27,8 @@ class Parser:
     @property
     def progress(self) -> int:
         """It grows with each row, also with one that is left out or waits for the next."""
-        return self.reader.rows_met + len(self._lines.waiting) - self._lines.next
+        waiting = len(self._lines.waiting) - self._lines.next
+        return self.reader.rows_met + self.reader.turns_met + waiting
 
     def feed(self, data: bytes, *, finished: bool = False) -> list[Piece]:
         """`data` is shorter than the longest line. `finished`: nobody is writing the file."""
@@ -45,10 +48,13 @@ class Parser:
         try:
             self._take([last] * lines.unterminated)
             self.dialect.end()
-        except ValueError:
-            if not (had_table and (lines.unterminated or superseded)):
+        except ValueError as error:
+            may_be_cut = had_table and (lines.unterminated or superseded)
+            if isinstance(error, UnknownColumn) or not may_be_cut:
                 raise
             reader.leave_out(CUT_OFF)
+            with contextlib.suppress(ValueError):
+                self.dialect.end()  # for the rows that it holds back
         lines.unterminated = False
         reader.end(superseded=superseded)
         return reader.drain()
@@ -73,11 +79,17 @@ class Parser:
                 self._streak = self._streak + 1 if reader.rows_met > before else 0
 
     def _take_one(self, line: str) -> None:
-        if type(self.dialect) is Plain and (found := dialects.recognize(line)):
+        if type(self.dialect) is Plain and (found := self._recognize(line, self.dialect)):
             above, self.dialect = self.dialect.above, found(self.reader)
             for earlier in above:
                 self.dialect.read(earlier)
         self.dialect.read(line)
+
+    def _recognize(self, line: str, plain: Plain) -> type[Dialect] | None:
+        if plain.table is None and line.lstrip()[:1].isdigit():
+            found = dialects.recognize_by_shape(line, plain.above, self.reader)
+            return found or dialects.recognize(line)
+        return dialects.recognize(line)
 
     def _take_at_once(self) -> bool:
         lines = self._lines

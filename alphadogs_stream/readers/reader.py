@@ -14,6 +14,8 @@ from alphadogs_stream.readers.lines import Lines
 from alphadogs_stream.readers.table import Clock, Piece, Seam, Table, Ties, UnknownColumn, Wanted
 
 CUT_OFF = Reason("its line was cut off")
+NO_VALUE = Reason("the program wrote no value there")
+_SET_UP = Reason("a short table with no clock, above one that has a clock, is taken for the set-up")
 _MINIMIZER = Reason("a minimizer's iterations are no samples in time")
 # So many lines are searched for a number that shows what the mark in "1,234" means.
 _PROOF_WITHIN = 500
@@ -27,7 +29,8 @@ class TableReader:
         self.lacking: Table | None = None  # the last one without a wanted column
         self.recent: deque[list[str]] = deque(maxlen=8)  # the last rows of the table
         self.time = -np.inf  # on the last row's clock
-        self.rows_met = self.rows_lacking = 0
+        self.rows_met = self.rows_lacking = self._width = 0
+        self.turns_met = 0  # lines that are each one probe's part of a row
         self.decimal_comma = False
         self._absent = Reason("")
         self._seam, self._minimizing, self._has_dynamics = Seam.RESTART, False, False
@@ -43,8 +46,12 @@ class TableReader:
         clock: Clock | None,
         delimiter: Delimiter = None,
         refusal: str = "",
+        width: int = 0,
     ) -> Table:
-        """Start a table, whose first row is `row`. With a `refusal`, no column of it is taken."""
+        """Start a table, whose first row is `row`. With a `refusal`, no column of it is taken.
+
+        `width` is that of the file's lines, where several of them make a row.
+        """
         self._flush()
         table = Table.of(delimiter, row, names, self.wanted, clock)
         if refusal:
@@ -54,8 +61,16 @@ class TableReader:
         if table.chosen is None:
             self.lacking = table
         self.table = self.tables[names] = table
+        self._width = width or table.width
         self.recent.clear()
         return table
+
+    def pass_over(self, table: Table) -> Table:
+        """Start a table of the set-up, whose rows are no samples."""
+        self._flush()
+        self.table, self._absent = replace(table, chosen=None), _SET_UP
+        self.recent.clear()
+        return self.table
 
     def new_run(self, seam: Seam = Seam.RESTART, *, minimizing: bool = False) -> None:
         """A minimizer's rows count only in a file that has no others."""
@@ -67,12 +82,12 @@ class TableReader:
         table, line = self.table, line or self.lines.number
         assert table is not None
         if table.chosen is None:
-            self.rows_lacking += 1
+            self.rows_lacking += self._absent is not _SET_UP
             self.leave_out(self._absent, line)
         elif self.lines.unterminated and self._lost_its_end(row, table):
             self.leave_out(CUT_OFF, line)
         else:
-            values = [self.number(row, column) for column in table.read]
+            values = [self.number(row, column, line) for column in table.read]
             self.time = values[len(table.chosen)] if table.clock else self.time
             self._rows.append(values)
             self._numbers.append(line)
@@ -89,8 +104,8 @@ class TableReader:
             self.begin(names, row, clock)
         self.add(row, line)
 
-    def add_clean(self, lines: list[str], numbers: Ints) -> bool:
-        """Many lines at once, if all are plain rows on a clock that runs forward."""
+    def add_clean(self, lines: list[str], numbers: Ints, *, ties: bool = True) -> bool:
+        """Many lines at once, if all are plain rows on a clock that runs forward, or `ties`."""
         table = self.table
         if table is None or table.chosen is None:
             return False
@@ -100,7 +115,9 @@ class TableReader:
         if table.clock:
             times = rows[:, len(table.chosen)]
             steps = np.diff(times, prepend=self.time)
-            if not (steps > 0 if table.clock.ties is Ties.REPEAT else steps >= 0).all():
+            if not (
+                steps >= 0 if ties and table.clock.ties is not Ties.REPEAT else steps > 0
+            ).all():
                 return False
             self.time = float(times[-1])
         self._flush()
@@ -109,7 +126,7 @@ class TableReader:
         self.rows_met += len(rows)
         return True
 
-    def number(self, row: list[str], column: int) -> float:
+    def number(self, row: list[str], column: int, line: int | None = None) -> float:
         cell, table = row[column], self.table
         assert table is not None
         if not self.decimal_comma and "_" not in cell and cell.isascii():
@@ -122,7 +139,7 @@ class TableReader:
         try:
             return cells.number(cell, decimal_comma=proven, delimiter=table.delimiter)
         except ValueError as error:
-            raise self.error(f"{error}, in column {table.label(column)}") from None
+            raise self.error(f"{error}, in column {table.label(column)}", line) from None
 
     def notice_decimal_comma(self, row: list[str]) -> None:
         if not self.decimal_comma and any(map(cells.proves_decimal_comma, row)):
@@ -183,15 +200,11 @@ class TableReader:
     def _seek_decimal_comma(self, delimiter: Delimiter) -> None:
         for line in self.lines.ahead(_PROOF_WITHIN):
             row = cells.split(line, delimiter)
-            if self.table and len(row) >= self.table.width:
+            if self.table and len(row) >= self._width:
                 self.notice_decimal_comma(row)
             if self.decimal_comma:
                 return
 
     def _lost_its_end(self, row: list[str], table: Table) -> bool:
-        """In a fixed format, a number that is shorter than all above it is not whole."""
         last = table.numeric[-1]
-        if not cells.is_numeric(row[last]):
-            return True
-        above = {cells.decimals(earlier[last]) for earlier in self.recent}
-        return len(self.recent) >= 4 and len(above) == 1 and cells.decimals(row[last]) < min(above)
+        return not cells.is_numeric(row[last]) or cells.lost_its_end(row, self.recent, last)

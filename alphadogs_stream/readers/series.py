@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from alphadogs_stream.arrays import Floats, Timed
+from alphadogs_stream.readers import headers
 from alphadogs_stream.readers.output import Output
 from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.sources import Source
 from alphadogs_stream.readers.table import Column, Wanted
+from alphadogs_stream.text import listing
 from alphadogs_stream.validation import nearest
 
 
@@ -78,10 +80,11 @@ def _npy_column(path: Path, column: Column | None) -> Floats:
     if not array.size:
         raise ValueError(f"{path} has no rows")
     columns = [array[name] for name in names] or list(array.reshape(len(array), -1).T)
-    known = str(list(names)) if names else f"0 to {len(columns) - 1}"
+    known = listing(names) if names else f"0 to {len(columns) - 1}"
     if column is None and len(columns) > 1:
         raise ValueError(f"{path} has several columns: choose one of {known}")
-    index = names.index(column) if column in names else 0 if column is None else column
+    found = headers.positions(column, names) if isinstance(column, str) else []
+    index = found[0] if found else 0 if column is None else column
     if isinstance(index, str) or not -len(columns) <= index < len(columns):
         hint = nearest(str(column), names)
         raise ValueError(f"{path} has no column {column!r}: its columns are {known}{hint}")

@@ -10,6 +10,9 @@ from alphadogs_stream.readers.reader import TableReader
 Shape = tuple[Delimiter, list[str]]
 
 _DELIMITERS: tuple[Delimiter, ...] = (";", "\t", None, ",")
+# Without titles that vouch for them, so many lines with words make a table, and these many lines
+# may stand between two.
+_TAGGED_ROWS, _BETWEEN = 20, 5
 # A comma that may as well stand inside a number.
 _INNER_COMMA = re.compile(r"(?:^|,)\s*[-+]?\d+,\d+(?=,|\s*$)|(?:^|,)\s*[-+]?\d{1,3},\d{3}\.")
 
@@ -17,6 +20,8 @@ _INNER_COMMA = re.compile(r"(?:^|,)\s*[-+]?\d+,\d+(?=,|\s*$)|(?:^|,)\s*[-+]?\d{1
 def first_row(line: str, above: Sequence[str], reader: TableReader) -> Shape | None:
     text = line.strip()
     begins_with_word = text[0].isalpha() and not cells.is_numeric(text.split(None, 1)[0])
+    if begins_with_word and (row := _led_by_word(line, above, reader)):
+        return None, row
     delimiters = [each for each in _DELIMITERS if (each in line if each else not begins_with_word)]
     if not delimiters or not text.strip("*"):
         return None
@@ -27,6 +32,53 @@ def first_row(line: str, above: Sequence[str], reader: TableReader) -> Shape | N
     if shapes and shapes[0][0] == ",":
         _refuse_split_numbers(line, shapes[0][1], header, reader)
     return shapes[0] if shapes else None
+
+
+def _led_by_word(line: str, above: Sequence[str], reader: TableReader) -> list[str] | None:
+    """The row, if this line and those after it are the file's first table and no messages."""
+    if (
+        (reader.table and reader.table.chosen)
+        or re.search("[,;=]", line)
+        or not re.search(r"\s[-+.]?\d", line)
+    ):
+        return None
+    row, wanted = cells.split(line, None), reader.wanted
+    header = [above[index] for index in range(-min(len(above), 2), 0)]
+    if "\t" in line and _names(line, ("\t", cells.split(line, "\t")), header, reader):
+        return None
+    titles = next(iter(_names(line, (None, row), header, reader)), None)
+    if titles and _are_titles(titles, row, reader):
+        return row if wanted.names or _comes_again(row, reader, 1) else None
+    if len(row) < 3 or not all(map(cells.is_numeric, row[1:])):
+        return None
+    names = titles or next(iter(_names(line, (None, row[1:]), header, reader)), None)
+    known = ("", *names)[-len(row) :] if names else tuple(map(str, range(len(row))))
+    return row if wanted.are_among(known) and _comes_again(row, reader, _TAGGED_ROWS) else None
+
+
+def _are_titles(titles: headers.Names, row: list[str], reader: TableReader) -> bool:
+    """For a row with words in it: whether the line above has the wanted names, or a clock's."""
+    clock = headers.time_column(titles)
+    if clock is not None:
+        return cells.is_numeric(row[clock])
+    return (
+        bool(reader.wanted.names)
+        and reader.wanted.are_among(titles)
+        and _comes_again(row, reader, 1)
+    )
+
+
+def _comes_again(row: list[str], reader: TableReader, times: int) -> bool:
+    """Whether rows with words in the same places follow, before any row of numbers alone does."""
+    pattern, found = list(map(cells.is_numeric, row)), 0
+    for line in reader.lines.ahead(_BETWEEN * times):
+        other = list(map(cells.is_numeric, cells.split(line, None)))
+        found += other == pattern
+        if found == times:
+            return True
+        if other and all(map(cells.is_numeric, re.split(r"[\s,;]+", line.strip()))):
+            return False
+    return found > 0 and reader.lines.at_end
 
 
 def _names(line: str, shape: Shape, header: list[str], reader: TableReader) -> list[headers.Names]:
@@ -58,7 +110,14 @@ def _shape(line: str, delimiter: Delimiter, header: list[str], reader: TableRead
         texts = [cell for cell in row if not (cells.is_numeric(cell) or cells.DATE.match(cell))]
         asked, marked = reader.wanted.names, bool(header) and header[-1].startswith("#")
         is_sure = marked or all(map(cells.is_missing, texts))
-        fits = is_sure or (dated and bool(asked) and asked <= set(titles))
+        fits = is_sure or (dated and bool(asked) and reader.wanted.are_among(titles))
+        if not (fits or dated or (reader.table and reader.table.chosen)) and cells.is_numeric(
+            row[0]
+        ):
+            is_mostly_numbers = len(row) - len(texts) > 1 and not re.search("[,;=]", line)
+            fits = is_mostly_numbers and (
+                _are_titles(titles, row, reader) or _comes_again(row, reader, _TAGGED_ROWS)
+            )
         fits &= dated or cells.is_numeric(row[0])
     else:
         fits = "(" not in line or delimiter != "\t"
@@ -66,8 +125,8 @@ def _shape(line: str, delimiter: Delimiter, header: list[str], reader: TableRead
 
 
 def _is_gap(cell: str) -> bool:
-    """A dash is none here, as it may be the unit of a pure number."""
-    return len(cell) > 2 and cells.is_missing(cell)
+    """A dash is none here, as it may be the unit of a pure number, and many are a rule."""
+    return len(cell) > 2 and "----" not in cell and cells.is_missing(cell)
 
 
 def _refuse_gap(row: list[str], names: headers.Names, reader: TableReader) -> None:
@@ -89,7 +148,7 @@ def _comma_or_decimal(
         return between
     # The names are parted by spaces, which a single name may hold too.
     for names in as_gaps:
-        if asked <= set(names) and (asked or headers.time_column(names) is not None):
+        if reader.wanted.are_among(names) and (asked or headers.time_column(names) is not None):
             return between
     if as_marks or len(within[1]) > 1 or re.search(r",0\d", line):  # No integer begins with 0.
         return within

@@ -3,18 +3,19 @@
 import enum
 import functools
 import re
-import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Protocol
 
 import numpy as np
 
 from alphadogs_stream.arrays import Floats, Ints
-from alphadogs_stream.readers import cells
+from alphadogs_stream.readers import cells, headers
 from alphadogs_stream.readers.cells import Delimiter
 from alphadogs_stream.readers.headers import Names
+from alphadogs_stream.text import listing
 from alphadogs_stream.validation import nearest
 
 Column = str | int
@@ -36,13 +37,27 @@ class Wanted:
     header: Names | None = None  # names for output that has none
     # For some of the columns: what is meant, if the output has none of that name.
     formulas: Mapping[str, OfColumns] = field(default_factory=dict, compare=False, repr=False)
+    # The point's parameters and derived values, which a formula may use as it does columns.
+    values: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
+
+    def at(self, point: Mapping[str, object]) -> "Wanted":
+        numbers = {name: float(value) for name, value in point.items() if isinstance(value, Real)}
+        return replace(self, values=numbers)
+
+    def are_among(self, names: Sequence[str]) -> bool:
+        """Whether a header has all the wanted names, be it for one probe or for several."""
+        return all(
+            headers.positions(name, names) or headers.positions(headers.of_probe(name)[0], names)
+            for name in self.names
+        )
 
     def raw_names(self) -> list[str]:
         """For a program that makes the output. Names such as Pres-XX only look like formulas."""
         names = []
         for name in map(str, self.columns or ()):
             is_formula = name in self.formulas and not re.fullmatch(r"[\w.-]+", name)
-            names += self.formulas[name].columns if is_formula else [name]
+            parts = self.formulas[name].columns if is_formula else [name]
+            names += [part for part in parts if not (is_formula and part in self.values)]
         return list(dict.fromkeys(names))
 
     @property
@@ -98,11 +113,15 @@ class Table:
         others = (*clocks, *(twin for _, twin in self.twins))
         return (*(self.chosen or ()), *(column for column in others if column is not None))
 
+    @functools.cached_property
+    def texts(self) -> list[int]:
+        return sorted(set(range(self.width)).difference(self.numeric))
+
     def label(self, column: int) -> str:
         return repr(self.names[column]) if self.names and self.names[column] else str(column)
 
     def describe(self) -> str:
-        return str(list(self.names)) if self.names else f"0 to {self.width - 1}, with no names"
+        return listing(self.names) if self.names else f"0 to {self.width - 1}, with no names"
 
     def describe_clock(self) -> str:
         if self.clock is None:
@@ -111,8 +130,8 @@ class Table:
             return self.label(self.clock.column)
         return f"{self.label(self.clock.column)}, with weights from {self.label(self.clock.time)}"
 
-    def has(self, column: Column) -> bool:
-        return not self.advice and bool(_positions(column, self.names, self.width))
+    def has(self, column: Column, *, any_case: bool = True) -> bool:
+        return not self.advice and bool(_positions(column, self.names, self.width, any_case))
 
     def missing(self, wanted: Wanted) -> Column:
         return next(c for c in wanted.columns or () if not _positions(c, self.names, self.width))
@@ -122,6 +141,7 @@ class Table:
             return UnknownColumn(f"{place} {self.advice}: its columns are {self.describe()}")
         missing = self.missing(wanted)
         hint = nearest(missing, self.names) if isinstance(missing, str) else ""
+        hint = advice_on(missing) or hint
         return UnknownColumn(
             f"{place} has no column {missing!r}: its columns are {self.describe()}{hint}"
         )
@@ -194,13 +214,12 @@ class Piece:
         return self.rows[:, self.table.read.index(index)]
 
 
-def _positions(column: Column, names: Names, width: int) -> list[int]:
+def advice_on(missing: Column) -> str:
+    """The end of a message about a column that was likely meant as a formula."""
+    return ". In a formula, write ** for a power, not ^" if "^" in str(missing) else ""
+
+
+def _positions(column: Column, names: Names, width: int, any_case: bool = True) -> list[int]:
     if isinstance(column, int):
         return [column % width] if -width <= column < width else []
-    matches = [i for i, name in enumerate(names) if name == column]
-    # Failing that, the micro sign may stand for the Greek mu, say, or a space be doubled.
-    return matches or [i for i, name in enumerate(names) if _plain(name) == _plain(column)]
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"\s+", " ", unicodedata.normalize("NFKC", name)).strip()
+    return headers.positions(column, names, any_case=any_case)

@@ -27,7 +27,12 @@ _RESTARTED = Reason("a restart simulated their time again", routine=True)
 _COUNTED = Reason("their time had been counted before the clock went back", routine=True)
 _REPEATED = Reason("a row that is written again counts once", routine=True)
 _INNER = Reason("only the last inner iteration of a time step is its sample")
-_SHARED_TIME = Reason("rows with different values show the same time, and all of them count")
+_SHARED_TIME = Reason(
+    "rows with different values show the same time, and all of them count. That is right for a "
+    "clock with too few digits. If they are of several probes, add a column that names them"
+)
+# Before the clock has moved, so many rows may be copies of the first. More show a clock at rest.
+_EARLY_COPIES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +68,7 @@ class Timeline:
         self._names: tuple[str, str] | None = None  # of its clock, and of its time
         self._elapsed = math.nan  # its time, where the clock only counts steps
         self._offset, self._step, self._finest = 0.0, 1.0, math.inf
-        self._rises, self._ties = 0, False
+        self._rises, self._ties, self._early = 0, False, 0
         self._weights = Weights()
         self._by_time = False
 
@@ -245,7 +250,9 @@ class Timeline:
             self._account.remark(_SHARED_TIME, rows.piece.place, int(rows.lines[differ.argmax()]))
         coarse = self._ties | np.logical_or.accumulate(differ)
         self._ties = bool(coarse[-1])
-        copies: Mask = unexplained & ~coarse & (finest < np.inf)
+        early = self._early + np.cumsum(unexplained & (finest == np.inf))
+        self._early = int(early[-1])
+        copies: Mask = unexplained & ~coarse & ((finest < np.inf) | (early <= _EARLY_COPIES))
         return copies
 
     def _rewind(self, time: float, reason: Reason) -> float | None:

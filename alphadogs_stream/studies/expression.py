@@ -11,6 +11,7 @@ from alphadogs_stream.averaging.stats import Stats
 from alphadogs_stream.readers.table import Column
 from alphadogs_stream.studies.formula import LONGEST, Formula, Named
 from alphadogs_stream.studies.row_formula import RowFormula
+from alphadogs_stream.text import listing
 
 _STATISTIC = re.compile(r"\b(mean|std|var)\s*\(")
 _QUOTED = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)')\s*\)""")
@@ -21,7 +22,7 @@ _SIGNS: dict[type, int] = {ast.Lt: 1, ast.LtE: 1, ast.Gt: -1, ast.GtE: -1}
 class _OfStatistics(Formula):
     def unknown(self, name: str) -> str:
         names = [each for each in self._names if not _MARK.fullmatch(each)]
-        hint = f". The parameters are {names}" if names else ""
+        hint = f". The parameters are {listing(names)}" if names else ""
         return f"{name!r} stands alone: for a column, write mean({name}){hint}"
 
 

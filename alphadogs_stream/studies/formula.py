@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from alphadogs_stream.text import listing
 from alphadogs_stream.validation import nearest
 
 LONGEST, DEEPEST = 2000, 100
@@ -46,7 +47,7 @@ class Formula:
     """A function of named numbers, or of arrays of them. It is NaN where it is undefined."""
 
     def __init__(self, text: str, names: Collection[str], functions: Collection[str] = ()) -> None:
-        """Raises `ValueError` with the reason. `functions` are suggested for a misspelt one."""
+        """Raises `ValueError` with the reason. `functions` are the caller's own, for messages."""
         self.text, self._names, self._suggested = text, names, functions
         self.used: set[str] = set()
         try:
@@ -65,7 +66,7 @@ class Formula:
         return math.nan if math.isinf(value) else float(value)
 
     def unknown(self, name: str) -> str:
-        return f"there is no {name!r}, only {list(self._names)}{nearest(name, self._names)}"
+        return f"there is no {name!r}, only {listing(self._names)}{nearest(name, self._names)}"
 
     def _compile(self, node: ast.expr, depth: int) -> _Term:
         if depth > DEEPEST:
@@ -93,7 +94,7 @@ class Formula:
 
     def _value(self, name: str) -> _Term:
         # Python reads the micro sign as a Greek mu, and so on.
-        for known in self._names:
+        for known in [name] if name in self._names else self._names:
             if name == unicodedata.normalize("NFKC", known):
                 self.used.add(known)
                 return lambda values: values[known]
@@ -142,8 +143,10 @@ class Formula:
             raise ValueError(
                 f"{name}() takes {'one value' if name in _OF_ONE else 'two or more values'}"
             )
-        hint = nearest(name, [*_OF_ONE, *_OF_SEVERAL, *self._suggested])
-        raise ValueError(f"there is no function {name!r}{hint}")
+        known = [*self._suggested, *_OF_ONE, *_OF_SEVERAL]
+        # A name that is merely close, as median is to mean, is another function.
+        hint = nearest(name, [each for each in known if sorted(each) == sorted(name.lower())])
+        raise ValueError(f"there is no function {name!r}, only {', '.join(known)}{hint}")
 
 
 class Named(UserDict[str, Any]):
@@ -154,9 +157,15 @@ class Named(UserDict[str, Any]):
         self._params, self._derived = params, derived
 
     def __missing__(self, name: str) -> Any:
-        value = self._derived[name](self) if name in self._derived else self._params[name]
-        self[name] = value = value * 1.0  # A whole number has no negative powers.
-        return value
+        pending = [name]  # No recursion, as a chain of derived values may be long.
+        while pending:
+            formula = self._derived.get(last := pending[-1])
+            if formula and (unknown := [each for each in formula.used if each not in self.data]):
+                pending += unknown
+            elif pending.pop() not in self.data:
+                value = formula(self) if formula else self._params[last]
+                self[last] = value * 1.0  # A whole number has no negative powers.
+        return self.data[name]
 
 
 def _not_allowed() -> ValueError:

@@ -1,4 +1,7 @@
-"""A formula of the columns of one row, as in `mean(torque * speed)` or `mean(load > 5)`."""
+"""A formula of the columns of one row, as in `mean(torque * speed)` or `mean(load > 5)`.
+
+The reader gives a parameter's value for a name that is no column.
+"""
 
 import re
 
@@ -7,10 +10,11 @@ import numpy as np
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.studies.formula import FUNCTIONS, Formula
 
-# A number; or a column, in quotes or as a name that may end in brackets, like Cl(f) and c_e[1].
+# A number; or a column, in quotes or as a name that may end in brackets, like Cl(f), c_e[1] and
+# p[left]. A probe's column in a table without names is a number with brackets.
 _WORD = re.compile(
-    r"""(?P<number>\d[\d_]*\.?\d*(?:[eE][-+]?\d+)?)|"(?P<double>[^"]*)"|'(?P<single>[^']*)'"""
-    r"|(?P<name>[^\W\d][\w.:]*)(?P<brackets>\([\w.]*\)|(?:\[\d+\])*)"
+    r"""(?P<number>\d[\d_]*+\.?\d*+(?:[eE][-+]?\d+)?(?!\[))|"(?P<double>[^"]*)"|'(?P<single>[^']*)'"""
+    r"|(?P<name>\w[\w.:]*)(?P<brackets>(?:\([\w.]*\))?(?:\[[^][]+\])*)"
 )
 
 

@@ -11,12 +11,17 @@ class Dialect:
 
     name: ClassVar[str]
     # A regular expression for the start of a line that only this program writes.
-    signature: ClassVar[str]
+    signature: ClassVar[str] = "(?!)"
     # After so many rows without a wanted column, no later table is expected to have it.
     patience: ClassVar[int] = 5
 
     def __init__(self, reader: TableReader) -> None:
         self.reader = reader
+
+    @classmethod
+    def begins_at(cls, line: str, above: tuple[str, ...], reader: TableReader) -> bool:
+        """For a file that no line gives away: whether its first numbers have this one's shape."""
+        return False
 
     def read(self, line: str) -> None:
         """After `NeedsMore`, the same line comes again."""

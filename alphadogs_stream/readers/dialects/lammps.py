@@ -13,7 +13,8 @@ from alphadogs_stream.readers.account import Reason
 from alphadogs_stream.readers.dialects.base import Dialect
 from alphadogs_stream.readers.headers import Names
 from alphadogs_stream.readers.reader import CUT_OFF, TableReader
-from alphadogs_stream.readers.table import Clock, Seam, Table, Ties
+from alphadogs_stream.readers.table import Clock, Seam, Table, Ties, UnknownColumn
+from alphadogs_stream.readers.watch import Watch
 
 _MEMORY = r"Per MPI rank memory allocation|Memory usage per processor"
 _MULTI = re.compile(r"-{5,} Step +(\d+) -+ CPU = +(\S+)")
@@ -43,6 +44,7 @@ _UNANNOUNCED = Reason(
     "a minimizer's iterations were taken for samples, as nothing said that they were coming: "
     "let LAMMPS echo its input, or read its screen"
 )
+_PROBES = "has several rows for each time, and a mean would mix them: print them to another file"
 _AMBIGUOUS = (
     "which is ambiguous: a command such as fix print writes lines that look like thermo output. "
     "Give it `screen no`, or begin its text with a word"
@@ -69,6 +71,7 @@ class Lammps(Dialect):
         self._stats_step: int | None = None
         self._record: dict[str, str] = {}  # in multi style
         self._record_line = 0
+        self._watch: Watch | None = None  # over a table that the input prints itself
         if reader.table:  # The file lacks its start, and its first run was read as a plain table.
             self._seam = Seam.REPEATS
 
@@ -100,6 +103,8 @@ class Lammps(Dialect):
 
     def read_at_once(self, lines: list[str], numbers: Ints) -> bool:
         if not (self._running and self._previous) or self._stats_step is not None:
+            return False
+        if self._watch and self._watch.is_on:
             return False
         if _is_padded(self._previous) and any(not _is_padded(s) for s in lines if s[0] != " "):
             return False
@@ -161,12 +166,19 @@ class Lammps(Dialect):
         if not self._running:
             if not (names := self._names_for(row)):
                 return reader.leave_out(_OUTSIDE if self._stats_step is None else _SHAKE)
+            is_thermo = names == self._header
             self._begin_run()
             if reader.table is None or reader.table.names != names:
-                reader.begin(names, row, _clock(names))
+                table = reader.begin(names, row, _clock(names))
+                self._watch = None if is_thermo else Watch(table, row, reader)
             self._first_step = reader.number(row, names.index("Step")) if "Step" in names else 0.0
         elif reader.table and (reason := self._why_no_sample(line, row, reader.table)):
             return reader.leave_out(reason)
+        try:
+            if self._watch:
+                self._watch.see(row)
+        except UnknownColumn:
+            raise UnknownColumn(f"{reader.place} {_PROBES}") from None
         self._previous, self._stats_step = line, None
         return reader.add(row)
 
@@ -177,7 +189,7 @@ class Lammps(Dialect):
             return wanted.header if len(wanted.header) == len(row) else ()
         if len(self._header) == len(row):
             return self._header
-        is_ours = wanted.names and wanted.names <= set(self._text) and len(self._text) == len(row)
+        is_ours = wanted.names and wanted.are_among(self._text) and len(self._text) == len(row)
         return self._text if is_ours else ()
 
     def _why_no_sample(self, line: str, row: list[str], table: Table) -> Reason | None:

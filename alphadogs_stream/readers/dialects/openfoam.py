@@ -9,6 +9,7 @@ from alphadogs_stream.readers.dialects.plain import Plain
 from alphadogs_stream.readers.headers import Names
 from alphadogs_stream.readers.reader import CUT_OFF, TableReader
 from alphadogs_stream.readers.table import Clock
+from alphadogs_stream.text import listing
 
 _PROBES = re.compile(r"#\s*(?:Probe|Time)((?:\s+\d+)+)\s*")
 _NESTED = re.compile(r"(\w+)\((\w+(?:[, ]+\w+)+)\)")  # forces(pressure viscous)
@@ -86,7 +87,9 @@ class _RowForEach:
         if len(row) != len(names):
             if self._reader.lines.unterminated:
                 return self._reader.leave_out(CUT_OFF)
-            raise self._reader.error(f"{len(row)} values after the {self._kind}, under {names}")
+            raise self._reader.error(
+                f"{len(row)} values after the {self._kind}, under {listing(names)}"
+            )
         self._line = self._line if self._rows else self._reader.lines.number
         self._time, self._rows[key] = time, (names, row)
         return self.hand_in() if list(self._rows) == self._keys else None
@@ -107,7 +110,9 @@ class _RowForEach:
         elif reader.wanted.names & set(titles) or (
             reader.wanted.columns and not reader.wanted.by_name
         ):
-            refusal = f"has a row for each {self._kind} of {self._keys}, so name one in brackets"
+            refusal = (
+                f"has a row for each {self._kind} of {listing(self._keys)}, so name one in brackets"
+            )
         if is_first:
             reader.begin(("Time", *names), row, Clock(0), refusal=refusal)
         reader.add(row, self._line)

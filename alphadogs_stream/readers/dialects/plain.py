@@ -10,14 +10,16 @@ from collections import deque
 from typing import ClassVar
 
 from alphadogs_stream.arrays import Ints
-from alphadogs_stream.readers import cells, headers, shapes
+from alphadogs_stream.readers import cells, headers, setup_tables, shapes
 from alphadogs_stream.readers.account import Reason
 from alphadogs_stream.readers.cells import Delimiter
 from alphadogs_stream.readers.dialects.base import Dialect
 from alphadogs_stream.readers.headers import Names
 from alphadogs_stream.readers.labels import Labels
-from alphadogs_stream.readers.reader import CUT_OFF, TableReader
-from alphadogs_stream.readers.table import Clock, Seam, Table, Ties
+from alphadogs_stream.readers.probes import Layout, Probes, probes_asked
+from alphadogs_stream.readers.reader import CUT_OFF, NO_VALUE, TableReader
+from alphadogs_stream.readers.table import Clock, Seam, Table, Ties, Wanted
+from alphadogs_stream.readers.watch import Watch, layout_of
 
 _BROKEN_NUMBER = re.compile(r"[-+.]{0,2}\d")
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV", "#VAL", "#NUM", "#REF")
@@ -25,7 +27,6 @@ _DIGITS = re.compile(r"[0-9]+")
 _CLOCK_WORD = re.compile(r"time|zeit|step|iter|\bt\b", re.I)
 _MOST_KNOWN = 20_000
 _TOTALS = Reason("a row with a word in place of its time or label, such as a total, is no sample")
-_NO_VALUE = Reason("the program wrote no value there")
 _WRAPS = Reason("the clock wraps around as the date changes, and all rows count")
 _MAY_BE_A_HEADER = Reason("a line was taken for a message, though it has a word for each column")
 
@@ -40,6 +41,9 @@ class Plain(Dialect):
         super().__init__(reader)
         self.above: deque[str] = deque(maxlen=300)  # the text since the last row
         self.table: Table | None = None
+        self.declared_probes = 0  # that take turns, where the program says how many there are
+        self._probes: Probes | None = None
+        self._watch: Watch | None = None
         self._labels: Labels | None = None
         self._heading: list[str] = []  # the text above the table
         self._step = 0.0
@@ -86,13 +90,24 @@ class Plain(Dialect):
     def read_at_once(self, lines: list[str], numbers: Ints) -> bool:
         if self.above or self._short or (self._labels and not self._labels.are_usual(lines)):
             return False
-        if not self.reader.add_clean(lines, numbers):
+        if (watch := self._watch) is None or not watch.lets_pass(lines):
             return False
+        if not self.reader.add_clean(lines, numbers, ties=not watch.is_on):
+            return False
+        watch.follow(self.reader.recent[-1])
         if self.table and self.table.clock and len(self.reader.recent) > 1:
             self._step = self.reader.time - self._time(self.reader.recent[-2], self.table)
         return True
 
     def end(self) -> None:
+        self._end_table()
+        self._refuse_short_row()
+
+    def _end_table(self) -> None:
+        if ongoing := self._probes or self._watch:
+            ongoing.end()
+
+    def _refuse_short_row(self) -> None:
         short, self._short = self._short, None
         if short:
             raise self.reader.error(short[2], short[0])
@@ -103,8 +118,10 @@ class Plain(Dialect):
         if (declared := self.declared_names(line, width)) is not None:
             return declared
         found = headers.candidates(self.above, line, delimiter, width)
-        asked = self.reader.wanted.names
-        return next((names for names in found if asked <= set(names)), found[0] if found else ())
+        if not found and delimiter is None and line.lstrip()[:1].isalpha():
+            # The word that leads each row may have no name above it.
+            found = [("", *each) for each in headers.candidates(self.above, line, None, width - 1)]
+        return next(filter(self.reader.wanted.are_among, found), found[0] if found else ())
 
     def _split(self, line: str, table: Table) -> list[str]:
         row = cells.split(line, table.delimiter)
@@ -120,48 +137,102 @@ class Plain(Dialect):
         assert table.clock is not None
         return self.reader.number(row, table.clock.column)
 
-    def _begin(self, names: Names, row: list[str], delimiter: Delimiter) -> Table:
-        clock = self.clock(names, row, delimiter)
-        self.reader.new_run()
-        table = self.table = self.reader.begin(names, row, clock, delimiter)
+    def _begin(self, line: str, names: Names, row: list[str], delimiter: Delimiter) -> Table:
+        reader, old = self.reader, self.table
+        is_again = old and (old.names, old.width, old.delimiter) == (names, len(row), delimiter)
+        if old and is_again and self._probes:
+            self._probes.restarts, table = True, old
+        else:
+            table = Table.of(
+                delimiter, row, names, reader.wanted, self.clock(names, row, delimiter)
+            )
+            if old and is_again and self._watch:
+                table = self._begin_again(table, row, self._watch)
+            else:
+                table = self._begin_anew(line, table, row)
+        self.table = table
         self._labels = Labels(table, row) if len(table.numeric) < table.width else None
         self._heading, self._known, self._unknown = list(self.above), set(), 0
         self.above.clear()
         return table
+
+    def _begin_again(self, table: Table, row: list[str], watch: Watch) -> Table:
+        watch.forget()
+        self.reader.new_run()
+        return self.reader.begin(table.names, row, watch.inner or table.clock, table.delimiter)
+
+    def _begin_anew(self, line: str, table: Table, row: list[str]) -> Table:
+        reader, layout = self.reader, self._layout(table, row)
+        may_be_setup = not (layout or table.clock or any(t.chosen for t in reader.tables.values()))
+        is_setup = may_be_setup and setup_tables.is_setup(table, line, reader)
+        self._end_table()
+        self._probes = self._watch = None
+        reader.new_run()
+        if is_setup:
+            return reader.pass_over(table)
+        if layout:
+            self._probes = Probes(reader, layout, row, self.no_value)
+            return Table.of(table.delimiter, row, table.names, Wanted(), table.clock)
+        table = reader.begin(table.names, row, table.clock, table.delimiter)
+        self._watch = Watch(table, row, reader)
+        return table
+
+    def _layout(self, table: Table, row: list[str]) -> Layout | None:
+        if not (self.declared_probes and table.clock):
+            return layout_of(table, row, self.reader)
+        if self.declared_probes == 1 and not probes_asked(table, self.reader):
+            return None
+        probes = tuple(map(str, range(self.declared_probes)))
+        return Layout(table, (table.clock.column,), probes, is_declared=True)
 
     def _begin_other_shape(self, line: str, delimiter: Delimiter, row: list[str]) -> None:
         names, old = self.names_for(line, delimiter, len(row)), self.table
         if old and old.chosen and (not names or (old.names and not set(names) & set(old.names))):
             self._refuse_width(self._split(line, old), len(row), old)
         else:
-            self._take(line, row, self._begin(names, row, delimiter))
+            self._take(line, row, self._begin(line, names, row, delimiter))
 
     def _take(self, line: str, row: list[str], table: Table) -> None:
-        reader = self.reader
+        reader, watch = self.reader, self._watch
         if "," in line and (table.delimiter != "," or '"' in line):
             reader.notice_decimal_comma(row)
+        if self._probes:
+            if self._short:  # Its time lacks a probe, and is left out for that.
+                self._settle_short_row(None, new_run=True)
+            return self._probes.add(row)
         if self._labels and self._labels.is_total(row):
             return reader.leave_out(_TOTALS)
+        if watch and watch.see(row):
+            table = self.table = reader.begin(table.names, row, watch.inner, table.delimiter)
         if self.no_value and any(row[column] in self.no_value for column in table.chosen or ()):
-            return reader.leave_out(_NO_VALUE)
+            return reader.leave_out(NO_VALUE)
         time = self._time(row, table) if table.chosen and table.clock else None
         if self._short:
             self._settle_short_row(time, new_run=not reader.recent)
         if time is not None and time > reader.time > -math.inf:
             self._step = time - reader.time
-        elif time is not None and reader.recent:
-            if time < reader.time and self.goes_on(row, time):
-                reader.new_run(Seam.FOLLOWS)
-            elif time == reader.time and self._labels:
-                self._labels.refuse_mixture(row, reader)
+        elif time is not None and reader.recent and time < reader.time and self.goes_on(row, time):
+            reader.new_run(Seam.FOLLOWS)
+        if watch and self._labels and reader.recent and table.chosen:
+            self._refuse_mixture(row, self._labels, watch, is_tie=time == reader.time)
         return reader.add(row)
+
+    def _refuse_mixture(
+        self, row: list[str], labels: Labels, watch: Watch, *, is_tie: bool
+    ) -> None:
+        """For words that differ where the rows do not take regular turns."""
+        before = self.reader.recent[-1]
+        if labels.has_other_tag(row):
+            raise watch.mixture("a row that another word leads", [before, row], 0)
+        if is_tie and (column := labels.differing_word(row, before)) is not None:
+            raise watch.mixture("a second row for the same time", [before, row], column)
 
     def _table_after_text(self, line: str, row: list[str], table: Table) -> Table:
         """Decide whether the text between two rows of one shape held a new header."""
         if self._unknown and not self.reader.wanted.header and self._may_begin_run(row, table):
             names = self.names_for(line, table.delimiter, table.width)
             if names and self._is_header(names, row, table):
-                return self._begin(names, row, table.delimiter)
+                return self._begin(line, names, row, table.delimiter)
             if headers.time_column(names) is None and len(self._known) < _MOST_KNOWN:
                 self._known.update(map(_gist, self.above))
         self.above.clear()
@@ -186,7 +257,7 @@ class Plain(Dialect):
                 return True
         elif table.clock or not table.names or table.width == 1:
             return new.clock is not None
-        elif table.delimiter and ":" not in "".join(names):
+        elif new.clock or (table.delimiter and ":" not in "".join(names)):
             return True
         if shared:
             raise self.reader.error(
@@ -223,7 +294,7 @@ class Plain(Dialect):
         """A short row may be the last of a run that was killed. The next row will tell."""
         complaint = f"{count} values, where the rows above have {table.width}"
         if count >= table.width or self._short:
-            self.end()
+            self._refuse_short_row()
             raise self.reader.error(complaint)
         whole = table.clock is not None and table.clock.column < len(row) - 1
         time = self._time(row, table) if whole else self.reader.time + self._step
@@ -235,7 +306,7 @@ class Plain(Dialect):
             self.reader.leave_out(CUT_OFF, self._short[0])
             self._short = None
             self.reader.new_run()
-        self.end()
+        self._refuse_short_row()
 
 
 def _gist(line: str) -> str:
