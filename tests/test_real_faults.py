@@ -15,11 +15,20 @@ import pytest
 from alphadogs_stream import ExternalSolver, average, load, optimize_sync, read_series
 from benchmarks.solvers import cylinder_by_hand, example
 from tests.helpers import ALPHADOGS, ENVIRONMENT, needs, processes_in, wait_until
-from tests.test_real_solvers import run
 
 COLD = ("warm_setup =", "# warm_setup =")
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "2"]
 HEADER = "FoamFile { version 2.0; format ascii; class dictionary; object decomposeParDict; }\n"
+# Only against a hang. Beside busy processes, ranks that yield to each other are ten times slower.
+PATIENCE = 1800
+
+
+def run(study, *options):
+    command = [*ALPHADOGS, "run", study, "--json", "--seed", "1", *map(str, options)]
+    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, timeout=PATIENCE)
+    assert done.stdout, done.stderr
+    assert processes_in(study.parent) == []
+    return json.loads(done.stdout)
 
 
 def averages(rows, within):
@@ -55,7 +64,7 @@ def test_a_decomposed_case_is_paused_interrupted_and_resumed(tmp_path):
     command = [*ALPHADOGS, "run", study, "--seed", "1", "--max-samples", "1500"]
     with subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.DEVNULL) as controller:
         try:
-            wait_until(lambda: len(list(centre.parent.glob("*/postProcessing"))) > 2)
+            wait_until(lambda: len(list(centre.parent.glob("*/postProcessing"))) > 2, PATIENCE)
             wait_until(lambda: [rank.status() for rank in solvers_in(centre)] == ["stopped"] * 2)
         finally:
             controller.send_signal(signal.SIGINT)
@@ -125,7 +134,7 @@ def test_a_full_disk_and_kills_cost_no_sample_and_no_point(tmp_path, small_disk)
             command, env=ENVIRONMENT, stdout=subprocess.PIPE, text=True
         ) as controller:
             try:
-                wait_until(lambda before=before: saved() > before)
+                wait_until(lambda before=before: saved() > before, PATIENCE)
                 time.sleep(moments.random())
                 for victim in solvers_in(small_disk)[-2:]:  # They descend from our controller.
                     with contextlib.suppress(psutil.NoSuchProcess):
@@ -134,7 +143,7 @@ def test_a_full_disk_and_kills_cost_no_sample_and_no_point(tmp_path, small_disk)
                 before = saved()
                 if fault == "disk":
                     fill_up(small_disk / "filler")
-                    assert "the disk is full" in controller.communicate(timeout=90)[0]
+                    assert "the disk is full" in controller.communicate(timeout=PATIENCE)[0]
                     assert controller.returncode == 1
                     (small_disk / "filler").unlink()
             finally:

@@ -20,7 +20,7 @@ def beside_slurm(*command, cwd=ROOT):
         cwd=cwd,
         capture_output=True,
         text=True,
-        timeout=400,
+        timeout=1800,
     )
 
 

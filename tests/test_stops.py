@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from alphadogs_stream import SMF, load, optimize_sync
+from alphadogs_stream import Choice, load, optimize_sync
 from alphadogs_stream.solvers import processes
 from tests.helpers import fake, needs
-from tests.test_solvers import BOUNDS, assert_every_row_counts_once, own_folder, solver  # noqa: F401
+from tests.test_solvers import assert_every_row_counts_once, own_folder, solver  # noqa: F401
 
 FIXED = {"x": (0.5, 0.5)}
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "1"]
@@ -112,12 +112,11 @@ def test_a_design_that_aborts_is_never_the_answer(why):
     streams = solver(
         command=fake("abort"), output="out.dat", env={"LAST_WORDS": words, "NOISE": ""}
     )
-    options = {"x0": 0.3, "max_samples": 400, "transient": 0, "method": SMF(samples=50)}
-    result = optimize_sync(streams, BOUNDS, **options)
-    for point in result.points:
-        assert (point.status == "failed") == (point.x[0] == 0.3)
+    options = {"x0": {"x": 0.3}, "max_samples": 200, "transient": 0, "seed": 0}
+    result = optimize_sync(streams, {"x": Choice(0.3, 0.6)}, **options)
+    assert [point.status for point in result.points] == ["failed", "ok"]
     assert words in result.points[0].error
-    assert result.x[0] != 0.3
+    assert result.params == {"x": 0.6}
 
 
 @pytest.mark.parametrize(
