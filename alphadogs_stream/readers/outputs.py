@@ -21,7 +21,7 @@ Position = dict[str, Any]
 
 class Outputs:
     def __init__(self, sources: list[Source], wanted: Wanted, largest: float = NO_VALUE) -> None:
-        self.sources, self._wanted, self._largest = sources, wanted, largest
+        self.sources, self.wanted, self._largest = sources, wanted, largest
         self.account = Account()
         self.each: list[Output] = []  # empty until the wanted columns have been found
         self._order: list[int] = []  # the wanted columns, in the order of the files
@@ -75,8 +75,8 @@ class Outputs:
 
     def names(self) -> tuple[str, ...]:
         """Of the columns that `take` gives. Empty if they have none, or one twice."""
-        if self._wanted.columns:
-            names = tuple(map(str, self._wanted.columns))
+        if self.wanted.columns:
+            names = tuple(map(str, self.wanted.columns))
         else:
             names = tuple(name for name, _ in self._all_columns())
         return names if len(set(names)) == len(names) and all(names) else ()
@@ -119,7 +119,7 @@ class Outputs:
         return any(output.timeline.any_nonzero() for output in self.each)
 
     def _locate(self, *, final: bool) -> None:
-        if (computed := Computed.decide(self.sources, self._wanted, final=final)) is None:
+        if (computed := Computed.decide(self.sources, self.wanted, final=final)) is None:
             return
         self._computed, shares = computed, locate(self.sources, computed.wanted, final=final)
         self.each = [Output(s.files, s.wanted, self.account, self._largest) for s in shares]
