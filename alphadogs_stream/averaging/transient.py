@@ -53,7 +53,7 @@ def find_transient(series: Floats, *, may_cut: bool = True) -> Transient:
     cut = min(math.ceil(_MARGIN * seen), half) if may_cut else 0
     kept = series[cut:]
     at_limit = _MARGIN * seen >= half and _shifted(series[half:], series[half // 2 : half], 2.0)
-    drifts = at_limit or _trends(kept) or _changes_late(kept)
+    drifts = at_limit or _trends(kept) or _changes_late(kept) or _falls_quiet(kept)
     return Transient(cut, "not stationary" if drifts else None)
 
 
@@ -92,6 +92,15 @@ def _changes_late(series: Floats) -> bool:
     late = _misfit_start(series[::-1].copy(), len(series) // 2) if len(series) >= MIN_LENGTH else 0
     # One stray value is no change of state.
     return late >= 4 and _shifted(series[:-late], series[-late:], _DRIFT)
+
+
+def _falls_quiet(series: Floats) -> bool:
+    """As when chaos collapses. A model of the loud part explains a quiet end all too well."""
+    if len(series) < 4 * MIN_LENGTH:
+        return False
+    *early, _, _, _, last = np.array_split(series, 8)
+    sizes = (np.ptp, lambda part: np.median(np.abs(np.diff(part))))
+    return all(10 * size(last) < min(map(size, early)) for size in sizes)
 
 
 def _shifted(reference: Floats, other: Floats, errors: float) -> bool:

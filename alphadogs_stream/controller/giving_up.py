@@ -3,16 +3,19 @@
 from alphadogs_stream.controller.assessment import Assessment
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.controller.outcome import failure
-from alphadogs_stream.controller.remarks import RUN_LONGER
+from alphadogs_stream.controller.remarks import RUN_LONGER, on_running_averages
 from alphadogs_stream.methods.evidence import Evidence
 from alphadogs_stream.result import Ending, Reason
 from alphadogs_stream.space import grid
+from alphadogs_stream.text import describe
 
 # So many points all failing, the centre among them, is a mistake in the set-up.
 HOPELESS = 8
 # So is it if so many streams end before they have settled, and no other has.
 _TOO_EARLY = 3
 _OWN_BUDGET = 1_000_000
+# Until a stream is so long, dying noise may pass for a running average.
+_SURELY_RUNNING = 2048
 
 
 def past_own_budget(ledger: Ledger, evidence: Evidence) -> Ending | None:
@@ -72,6 +75,26 @@ def all_end_early(ended: list[Site], seen: Assessment) -> Ending | None:
         Reason.TOO_SHORT,
         f"Stopped because {len(early)} streams ended too early to average, after {longest} "
         f"samples at most. {RUN_LONGER}",
+    )
+
+
+def no_answer_can_come(ledger: Ledger, evidence: Evidence) -> Ending | None:
+    """The streams run, but the study is set up so that more of them would not help."""
+    if (text := on_running_averages(ledger)) and evidence.pulled.max() >= _SURELY_RUNNING:
+        return Ending(Reason.UNRESOLVED, f"Stopped. {text}")
+    box = ledger.box
+    true = [site for site in ledger.sites if not box.depth(site.x) and not site.owed]
+    # A part of the box may fail there and nowhere else, so this takes more than `all_fail`.
+    if box.levels == 1 or len(true) < min(2 * HOPELESS, evidence.region.count // box.levels):
+        return None
+    if not all(site.failed for site in true):
+        return None
+    level = describe({box.level_name: box.params(true[0].x)[box.level_name]})
+    why = str(failure(true[0], ledger)).rstrip(".")
+    return Ending(
+        Reason.FAILED,
+        f"Stopped because all {len(true)} points on the last level, {level}, have failed: {why}. "
+        "The coarser levels run, so mend that level's set-up, and go on with `retry`.",
     )
 
 
