@@ -73,6 +73,9 @@ class Controller:
                 await fleet.start()
                 await self._drive(engine, fleet)
             await self._collect(engine, fleet)
+            with anyio.CancelScope(shield=True):
+                await fleet.join()
+            await self._thread.run(engine.intake.tell_notes)
             await self._thread.run(lambda: engine.finish(engine.ending or self._cut_short))
             await self._show(engine, fleet, at_once=True)
             return await self._thread.run(engine.result)
