@@ -39,6 +39,7 @@ def test_warm_runs_of_a_steady_solver_have_converged_however_soon_they_end():
     assert all(abs(point.fun - Iteration(point.x).level) <= 2 * point.sigma for point in ended)
     assert result.success
     assert Iteration(result.x).level < 0.05
+    assert result.n_samples < 0.8 * len(result.points) * result.points[0].n_samples
 
 
 @pytest.mark.parametrize("rows", [1, 2, 5, 20])

@@ -81,6 +81,9 @@ class Learner:
             return Relaxation(0.0, cold)
         warm = {run: origin for run in runs if (origin := origins[run])}
         longest = start(runs[0])
+        if longest.has_ended and longest.drift is not None:
+            # Its runs end by themselves, so to ask for more than a warm one needs costs nothing.
+            return Relaxation(0.0, cold)
         jumps = 0.0
         if longest.period or longest.drift is not None:  # No noise hides anything.
             time = cold / _LONGEST_IF_QUIET
