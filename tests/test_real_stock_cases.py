@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from alphadogs_stream import read_series
-from benchmarks.solvers import FOAM, TUTORIALS, cavity, example
+from benchmarks.solvers import FOAM, TUTORIALS, allow_warm_starts, cavity, example
 from tests.helpers import ROOT, alphadogs, needs
 from tests.test_project import blocks
 from tests.test_real_solvers import run
@@ -153,6 +153,46 @@ def test_the_cavity_stops_with_its_parents_lid_and_once_mended_agrees_with_cold_
         assert point["stats"]["probe0"]["mean"] == pytest.approx(cold, abs=0.02)
     # From cold, the pressure is 4 at 1.649, and 2.97 at the centre.
     assert result["params"]["lid"] == pytest.approx(1.649, abs=0.025)
+
+
+STEP = f"""
+[parameters]
+step = [5.0, 30.0]
+exit = [5.0, 30.0]
+[solver]
+template = "case"
+setup = [["blockMesh"]]
+warm_setup = [["mapFields", "{{{{parent}}}}", "-sourceTime", "latestTime"]]
+command = ["simpleFoam"]
+stop_signal = "SIGUSR2"
+output = "postProcessing"
+{FOAM_ENV}
+[objective]
+minimize = "mean('areaAverage(p)')"
+[run]
+max_samples = 1600
+"""
+
+
+@needs("simpleFoam", "openfoam openfoam-examples")
+def test_warm_runs_of_pitz_daily_count_however_soon_they_converge(tmp_path):
+    case = shutil.copytree(TUTORIALS / "simpleFoam/pitzDaily", tmp_path / "case")
+    mesh = (case / "system/blockMeshDict").read_text()
+    mesh = re.sub(r"\((\d+) (\d+) 1\)", lambda m: f"({int(m[1]) // 4} {int(m[2]) // 3} 1)", mesh)
+    mesh = re.sub(r"\((0|206) -25\.4 ", r"(\1 -{{step}} ", mesh)
+    (case / "system/blockMeshDict").write_text(mesh.replace("(290 -16.6 ", "(290 -{{exit}} "))
+    edit(case / "system/controlDict", "startFrom       startTime", "startFrom latestTime")
+    edit(case / "system/controlDict", "streamlines", "patchAverage(name=inlet,p)")
+    allow_warm_starts(case)
+    result = run(write_study(tmp_path, STEP))
+    assert result["success"], result["message"]
+
+    ended = [p for p in result["points"] if p["parent"] is not None and p["status"] == "ended"]
+    assert not {point["flag"] for point in ended} & {"too short", "not stationary"}
+    for point in (result, min(ended, key=lambda point: point["n_samples"])):
+        case = by_hand(tmp_path, point["params"], ["blockMesh", "simpleFoam"])
+        cold = read_series(case / "postProcessing", "areaAverage(p)")[-1]
+        assert point["fun"] == pytest.approx(cold, rel=0.01)
 
 
 AIRFOIL = f"""
