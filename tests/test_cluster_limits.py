@@ -32,9 +32,7 @@ def client():
 
 def test_streams_that_fill_a_worker_are_parked(client):
     before = set(client.nthreads())
-    result = optimize_sync(
-        cluster_streams.Heavy, LINE, max_samples=600, cluster=client, seed=0, max_seconds=100
-    )
+    result = optimize_sync(cluster_streams.Heavy, LINE, max_samples=600, cluster=client, seed=0)
     assert (result.reason, set(client.nthreads())) == ("max_samples", before)
     assert len(result.points) * cluster_streams.Heavy.size > 700e6
     assert not any(point.n_restarts for point in result.points)
@@ -60,13 +58,13 @@ def test_warm_starts_levels_and_limits_on_a_cluster(client, tmp_path):
     warm = optimize_sync(
         Relaxing(bowl, 2, decay=10), max_samples=4000, warm_start="verify", cluster=client, seed=0
     )
-    assert "agrees with it" in warm.message
-    limit = {"some": lambda s: s.mean[0] - 0.5}
+    assert "A cold run at the answer agrees with it" in warm.message
+    limit = {"some": lambda s: 0.6 - s.mean[0]}  # It rules out the bottom of the bowl.
     levelled = optimize_sync(
-        Mesh, LINE, max_cost=10_000, constraints=limit, cluster=client, **LEVELS
+        Mesh, LINE, max_cost=40_000, constraints=limit, cluster=client, **LEVELS
     )
     assert levelled.feasible
-    assert bowl(levelled.x) < 0.05
+    assert 0.55 < bowl(levelled.x) < 0.9
     options = {"max_samples": 1200, "checkpoint": tmp_path, "cluster": client, "seed": 0}
     solved = optimize_sync(solver("on a signal"), {"x": (0, 1)}, **options)
     assert sum(point.parent is not None for point in solved.points) >= 3

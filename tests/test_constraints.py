@@ -45,6 +45,16 @@ def test_the_answer_is_feasible_and_near_the_best(name):
     assert value - problem.optimum.fun < 0.03
 
 
+def test_answers_at_an_active_limit_are_truly_feasible():
+    """One in 20 may miss. With no margin for the noise, every other would."""
+    options = {"objective": drag, "constraints": lift(1.5), "max_samples": 300}
+    results = [optimize_sync(wing, LINE, seed=seed, **options) for seed in range(12)]
+    margins = np.array([3 * result.x[0] - 1.5 for result in results])
+    assert sum(result.feasible for result in results) >= 11
+    assert (margins >= 0).sum() >= 9
+    assert 1 < np.median(margins / (0.3 / math.sqrt(300))) < 6
+
+
 def test_a_trade_off_curve_reuses_all_the_work(tmp_path):
     options = {"objective": drag, "checkpoint": tmp_path, "seed": 0}
     before = 0
@@ -78,7 +88,7 @@ def test_a_stop_rule_waits_for_a_feasible_point(rule, workers):
     options = {"objective": drag, "constraints": lift(1.5), "seed": 1, "max_samples": 10**5}
     result = optimize_sync(wing, LINE, workers=workers, **options, **rule)
     assert (result.reason, result.feasible) == (next(iter(rule)), True)
-    assert 0.49 < result.x[0] < math.sqrt(0.3)
+    assert (0.5 if "target" in rule else 0.49) < result.x[0] < math.sqrt(0.3)
 
 
 def test_the_error_bar_of_a_constraint_holds_the_correlation_of_its_channels():

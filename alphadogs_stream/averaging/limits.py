@@ -4,17 +4,21 @@ The merit is an exact penalty function: the objective, plus each violation times
 large enough for no point that plainly breaks a limit to look better than one that meets them.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr, ndtr
+from scipy.optimize import brentq
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.pooling import Pool
 
 CONFIDENCE = 0.95
+# The standard errors by which one average, looked at once, has to meet a constraint.
+ONE_LOOK = float(ndtri(CONFIDENCE))
 # A constraint's spread counts for this many times the objective's; and for so many times more
 # while no point is feasible, and at most.
 _WEIGHT, _UNTIL_FEASIBLE, _MOST = 3.0, 10.0, 1e3
@@ -32,6 +36,21 @@ def are_met(limits: ArrayLike) -> bool:
     """`limits` has each constraint's value and error."""
     values, sigmas = np.reshape(limits, (-1, 2)).astype(float).T
     return bool(log_chance(values, sigmas) >= np.log(CONFIDENCE))
+
+
+def beyond_luck(averages: float, growth: float) -> float:
+    """The standard errors by which a constraint has to be met, if there were many chances.
+
+    Among so many independent averages, each watched while its samples grow by the factor `growth`,
+    luck takes one that far in 5% of cases. In the logarithm of its length, an average over its
+    error is an Ornstein-Uhlenbeck process, which reaches a high level z at the rate z φ(z) / 2.
+    """
+
+    def excess(z: float) -> float:
+        rate = z * math.exp(-(z**2) / 2) / math.sqrt(8 * math.pi)
+        return float(max(averages, 1) * (ndtr(-z) + rate * math.log(growth)) - (1 - CONFIDENCE))
+
+    return float(brentq(excess, 1, 10))
 
 
 def penalties(objective: Pool, limits: Sequence[Pool]) -> Floats:

@@ -12,7 +12,7 @@ from alphadogs_stream.averaging.estimate import Estimate
 from alphadogs_stream.averaging.starts import WITNESSES
 
 # A noise level known to this many degrees of freedom can be lent, and a loan counts as this many.
-_LENDABLE = 8.0
+LENDABLE = 8.0
 # With fewer, own and borrowed together, there is no error bar to report.
 _REPORTABLE = 3.0
 # An exponential decay starts this many times as far off as its mean over five time constants.
@@ -75,11 +75,11 @@ def pool(
     dof = np.where(apart, dof.clip(2), np.clip(kept / correlation_time - 1, 0, dof))
     dof[steady] = _EXACT
     if told_noise is None:
-        level, total_dof = borrow(points, noise, dof, sound, _LENDABLE, apart)
+        level, total_dof = borrow(points, noise, dof, sound, LENDABLE, apart)
         sigma = level * student_factor(total_dof) / np.sqrt(np.maximum(kept, 1))
         sigma[total_dof <= 0] = np.inf
         short = short | ((total_dof < _REPORTABLE) & ~apart)
-        proven = sound & ((dof >= _LENDABLE) | apart)
+        proven = sound & ((dof >= LENDABLE) | apart)
     else:
         sigma, proven = told_noise / np.sqrt(np.maximum(kept, 1)), sound
     sigma[steady] = noise[steady] / np.sqrt(kept[steady])
@@ -102,7 +102,7 @@ def borrow(
     able = able & (dof > 0) & ~apart
     if not able.any():
         return noise, dof
-    lenders = np.flatnonzero(able & (dof >= min(_LENDABLE, dof[able].max() / 2)))
+    lenders = np.flatnonzero(able & (dof >= min(LENDABLE, dof[able].max() / 2)))
     lenders = lenders[np.argsort(noise[lenders], kind="stable")]
     distances = cdist(points, points[lenders], "sqeuclidean")
     weights = np.minimum(dof[lenders], 64) / (distances + 0.01) ** 2

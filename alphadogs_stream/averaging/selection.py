@@ -38,5 +38,7 @@ def without_selection_bias(values: Floats, sigmas: Floats, chosen: int) -> tuple
         prior *= (likelihood.T @ (1 / (likelihood @ prior))) / len(gaps)
     posterior = prior * likelihood[-1]
     shift = max(0.0, float(posterior @ levels / posterior.sum()))
+    # Beyond all values that were seen, it might be one that cannot be, such as a rate below 0.
+    corrected = min(value + shift * sigma, float(np.nanmax(values)))
     # The correction is itself uncertain: the point may be as good as it looks.
-    return value + shift * sigma, sigma * math.hypot(1.0, shift / 2)
+    return corrected, sigma * math.hypot(1.0, shift / 2)

@@ -10,9 +10,11 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, ndtri_exp
 
 from alphadogs_stream.arrays import Floats, Mask
+from alphadogs_stream.averaging.limits import ONE_LOOK
 from alphadogs_stream.averaging.propagation import normal_design
 from alphadogs_stream.methods import sizes
 from alphadogs_stream.methods.evidence import Evidence
+from alphadogs_stream.methods.feasibility import Feasibility
 from alphadogs_stream.methods.frame import Frame
 from alphadogs_stream.methods.scaling import Scaled
 from alphadogs_stream.surrogates.gaussian_process import Data, Hyper, Prediction, Process, fit
@@ -25,6 +27,9 @@ _CROWDED = 0.05
 # A new stream aims to meet the constraints by so many standard deviations: 95% takes 1.64, and its
 # own samples will move the posterior.
 _AIM = 1.9
+# The penalties suit a constraint's slope over the box. Where it is slighter, they would draw the
+# search to places that cannot be the answer, and the answer would go untested.
+_STERNER = 10.0
 
 
 class Posterior:
@@ -55,6 +60,10 @@ class Posterior:
     def processes(self) -> list[Process]:
         return [Process(*pair) for pair in zip(self._hypers, self.scaled.data, strict=True)]
 
+    @cached_property
+    def feasibility(self) -> Feasibility:
+        return Feasibility(self.evidence, self.scaled, self.processes)
+
     def fit(self, *, afresh: bool) -> list[list[float]]:
         """Better hyperparameters, sought from the present ones and `afresh` from typical ones."""
         more = [self._typical] if afresh else []
@@ -70,7 +79,8 @@ class Posterior:
             self.scaled,
             [each.sceptical(narrower) for each in self._hypers],
         )
-        vars(sceptic).pop("processes", None)
+        for name in ("processes", "feasibility"):
+            vars(sceptic).pop(name, None)
         return sceptic
 
     @property
@@ -108,19 +118,14 @@ class Posterior:
         if self.evidence.region.levels > 1:  # The answer's own stream will have to show them met.
             noise = self.scaled.constraints(means, np.sqrt(self.noise_at(places)))[1]
             sigmas = np.hypot(sigmas, 1.5 * noise / math.sqrt(sizes.own_length(self.evidence)))
+        if not self.feasibility.is_one_test_enough:
+            sigmas = sigmas * self.feasibility.margin / ONE_LOOK
         scores = (-limits / sigmas).clip(-1e6, 30)
         logs = log_ndtr(scores)
         shares = logs / logs.sum(axis=1, keepdims=True)
         # For one constraint, this is its mean plus `_AIM` standard deviations.
         joint = ndtri_exp(logs.sum(axis=1))
-        return value, (_AIM - joint) * (shares * sigmas @ parts.penalties)
-
-    def limits_at_points(self) -> tuple[Floats, Floats]:
-        """Points × constraints: their true values and errors, from all streams together."""
-        errors = np.column_stack([process.data.errors for process in self.processes])
-        pairs = [(p.data.values - p.data.errors * p.weights, p.precisions) for p in self.processes]
-        means, precisions = np.transpose(pairs, (1, 2, 0))
-        return self.scaled.constraints(means, np.sqrt((errors - errors**2 * precisions).clip(0)))
+        return value, _STERNER * (_AIM - joint) * (shares * sigmas @ parts.penalties)
 
     def best_of(self, places: Floats, handicaps: Floats) -> int:
         """The place with the lowest sum of `expected` and its handicap."""
@@ -137,10 +142,17 @@ class Posterior:
         return self.frame.encode(snap(self.frame.decode(places))) if self.frame else snap(places)
 
     def sample(self, places: Floats, count: int, rng: np.random.Generator, wider: float) -> Floats:
-        """Samples × places: the objective in joint draws, with `wider` times the deviations."""
+        """Samples × places: the objective in joint draws, with `wider` times the deviations.
+
+        A place that breaks a limit is worse than all that do not. The penalty would not see to
+        that where a constraint's slope is slight beside its noise.
+        """
         pairs = [(process, process.at(places)) for process in self.processes]
         draws = [draw(at, wider**2 * each.covariance(at, at), count, rng) for each, at in pairs]
-        return self.scaled.objective(np.stack(draws, axis=-1), places)
+        statistics = np.stack(draws, axis=-1)
+        values = self.scaled.objective(statistics, places, with_penalty=False)
+        penalties = self.evidence.parts.penalty(self.scaled.unscaled(statistics))
+        return np.where(penalties > 0, values.max() + penalties, values)
 
     def resolves_the_best(self, tol: float = 0.0) -> bool:
         """Whether it predicts the best points, each from all others, to within the noise."""

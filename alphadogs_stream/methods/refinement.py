@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats, Ints
-from alphadogs_stream.averaging.limits import CONFIDENCE, are_met, log_chance
+from alphadogs_stream.arrays import Floats, Ints, Mask
+from alphadogs_stream.averaging.limits import CONFIDENCE, ONE_LOOK, are_met, log_chance
 from alphadogs_stream.methods import sizes
 from alphadogs_stream.methods.acquisition import Acquisition
 from alphadogs_stream.methods.descent import descend
 from alphadogs_stream.methods.evidence import Evidence, Request, supplement, together
 from alphadogs_stream.methods.exploration import poll
+from alphadogs_stream.methods.feasibility import own_margins
 from alphadogs_stream.methods.frame import Frame
 from alphadogs_stream.methods.posterior import Posterior
 from alphadogs_stream.methods.state import Fitted
@@ -42,7 +43,7 @@ class Refinement:
         self._evidence = frame.view(self._all) if frame else self._all
         typical = len(self._all.points) if frame else self._spread_out
         self.posterior = Posterior(self._evidence, fitted.hypers, typical, frame)
-        for name in ("incumbent", "limits"):
+        for name in ("incumbent", "_estimates", "limits"):
             vars(self).pop(name, None)
 
     def refit_if_due(self) -> bool:
@@ -90,10 +91,10 @@ class Refinement:
     def _best_within_limits(self, rows: Ints) -> int:
         """Of the points that meet the constraints with 95%; or failing those, the nearest miss."""
         evidence = self._evidence
-        values, sigmas = self.limits[:, rows]
-        is_sure = log_chance(values, sigmas) >= math.log(CONFIDENCE)
+        is_sure = log_chance(*self.limits[:, rows]) >= math.log(CONFIDENCE)
         objective = self.posterior.objective_and_excess(evidence.points[rows])[0]
         if not is_sure.any():
+            values, sigmas = (each[rows] for each in self._estimates[:2])
             misses = (
                 np.nan_to_num(values + 2 * sigmas, posinf=1e100).clip(0) @ evidence.parts.penalties
             )
@@ -106,15 +107,37 @@ class Refinement:
         return int(rows[(objective + handicaps).argmin()])
 
     @cached_property
+    def _estimates(self) -> tuple[Floats, Floats, Mask]:
+        """Points × constraints: values, errors, and which of them are the model's.
+
+        All are, unless a stream contradicts it.
+        """
+        evidence, rows = self._evidence, self.posterior.rows
+        both = np.array([evidence.limit_values, evidence.limit_sigmas])
+        is_modelled = np.zeros(both[0].shape, dtype=bool)
+        if self._has_a_model() and evidence.region.levels == 1:
+            own, model = both[:, rows], self.posterior.feasibility.at_points
+            is_modelled[rows] = (np.abs(model[0] - own[0]) <= 3 * own[1]) & (own[1] > 0)
+            both[:, rows] = np.where(is_modelled[rows], model, own)
+        return both[0], both[1], is_modelled
+
+    def _has_a_model(self) -> bool:
+        return self.posterior.is_fitted and self._fitted.fits >= 2
+
+    @cached_property
     def limits(self) -> Floats:
-        """Values and errors × points × constraints: the model's, unless a stream contradicts it."""
-        evidence, posterior = self._evidence, self.posterior
-        own = np.array([evidence.limit_values, evidence.limit_sigmas])
-        if posterior.is_fitted and self._fitted.fits >= 2 and evidence.region.levels == 1:
-            rows, model = posterior.rows, np.array(posterior.limits_at_points())
-            agrees = np.abs(model[0] - own[0, rows]) <= 3 * own[1, rows]
-            own[:, rows] = np.where(agrees & (own[1, rows] > 0), model, own[:, rows])
-        return own
+        """Values and errors × points × constraints. Where luck may explain that one is met, its
+        error is widened until a test at 95% allows for that."""
+        evidence, (values, sigmas, is_modelled) = self._evidence, self._estimates
+        margins = np.tile(own_margins(evidence)[:, None], values.shape[1])
+        if is_modelled.any():
+            margins[is_modelled] = self.posterior.feasibility.margin
+        may_be_luck = (values < 0) & (values + margins * sigmas > 0)
+        if self._has_a_model() and (feasibility := self.posterior.feasibility).is_one_test_enough:
+            # A stream that contradicts the model is one among many, and gets no help from it.
+            is_helped = is_modelled | (evidence.region.levels > 1)
+            may_be_luck &= ~(is_helped & feasibility.are_anchored(evidence.points)[:, None])
+        return np.array([values, np.where(may_be_luck, sigmas * margins / ONE_LOOK, sigmas)])
 
     def step(self) -> Request | None:
         """The pull with the most value of information for its cost."""
@@ -123,7 +146,7 @@ class Refinement:
         acquisition = Acquisition(self.posterior, minimizer)
         self._remember(acquisition.leader)
         self._fitted.regret = acquisition.regret(0.5)
-        if request := self._aim(minimizer):
+        if request := self._anchor(minimizer, acquisition.places) or self._aim(minimizer):
             return request
         looks = sizes.looks(evidence) if self._can_grow else []
         best = acquisition.best_pulls(looks, pull, sizes.batch(evidence))
@@ -137,10 +160,25 @@ class Refinement:
             return request
         return None if best and best[0].index is not None else self.visit(pull)
 
+    def _anchor(self, minimizer: Floats, places: Floats) -> Request | None:
+        """A pull well within the constraints, until one point there meets them beyond luck."""
+        evidence = self._evidence
+        if not (evidence.parts.limits and self._has_a_model()):
+            return None
+        places = places if self._can_grow else places[:0]
+        if (found := self.posterior.feasibility.next_anchor(minimizer, places)) is None:
+            return None
+        place, samples = found
+        return self._look_at(
+            place, int(min(max(samples, sizes.look(evidence)), sizes.pull(evidence)))
+        )
+
     def visit(self, samples: int) -> Request | None:
         """A stream at the minimizer of the posterior mean, or more of the incumbent if as good."""
         place = self._minimizer(evaluations=100)
         self._remember(place)
+        if not self.is_feasible() and (request := self._anchor(place, place[None])):
+            return request
         # A posterior that is sure of its minimizer has no regret, and the error bar decides.
         tie = _TIE_AT_A_LIMIT if self._all.parts.limits else _TIE
         if self.incumbent is None or self._lead(place) > tie * (
