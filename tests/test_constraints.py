@@ -47,12 +47,12 @@ def test_the_answer_is_feasible_and_near_the_best(name):
 
 def test_answers_at_an_active_limit_are_truly_feasible():
     """One in 20 may miss. With no margin for the noise, every other would."""
-    options = {"objective": drag, "constraints": lift(1.5), "max_samples": 300}
+    options = {"objective": drag, "constraints": lift(1.5), "max_samples": 800}
     results = [optimize_sync(wing, LINE, seed=seed, **options) for seed in range(12)]
     margins = np.array([3 * result.x[0] - 1.5 for result in results])
     assert sum(result.feasible for result in results) >= 11
     assert (margins >= 0).sum() >= 9
-    assert 1 < np.median(margins / (0.3 / math.sqrt(300))) < 6
+    assert 1 < np.median(margins / (0.3 / math.sqrt(800))) < 6
 
 
 def test_a_trade_off_curve_reuses_all_the_work(tmp_path):

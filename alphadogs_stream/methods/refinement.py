@@ -117,12 +117,16 @@ class Refinement:
         is_modelled = np.zeros(both[0].shape, dtype=bool)
         if self._has_a_model() and evidence.region.levels == 1:
             own, model = both[:, rows], self.posterior.feasibility.at_points
-            is_modelled[rows] = (np.abs(model[0] - own[0]) <= 3 * own[1]) & (own[1] > 0)
+            # The luckiest stream would be chosen, so good news has to be clearer than bad.
+            worse, better = 3 * own[1], own_margins(evidence)[rows, None].clip(3) * own[1]
+            agrees = (model[0] - better <= own[0]) & (own[0] <= model[0] + worse)
+            is_modelled[rows] = agrees & (own[1] > 0)
             both[:, rows] = np.where(is_modelled[rows], model, own)
         return both[0], both[1], is_modelled
 
     def _has_a_model(self) -> bool:
-        return self.posterior.is_fitted and self._fitted.fits >= 2
+        """Of constraints."""
+        return self._all.parts.limits > 0 and self.posterior.is_fitted and self._fitted.fits >= 2
 
     @cached_property
     def limits(self) -> Floats:
@@ -163,7 +167,7 @@ class Refinement:
     def _anchor(self, minimizer: Floats, places: Floats) -> Request | None:
         """A pull well within the constraints, until one point there meets them beyond luck."""
         evidence = self._evidence
-        if not (evidence.parts.limits and self._has_a_model()):
+        if not self._has_a_model():
             return None
         places = places if self._can_grow else places[:0]
         if (found := self.posterior.feasibility.next_anchor(minimizer, places)) is None:
@@ -177,7 +181,8 @@ class Refinement:
         """A stream at the minimizer of the posterior mean, or more of the incumbent if as good."""
         place = self._minimizer(evaluations=100)
         self._remember(place)
-        if not self.is_feasible() and (request := self._anchor(place, place[None])):
+        needs_anchor = self._has_a_model() and not self.is_feasible()
+        if needs_anchor and (request := self._anchor(place, place[None])):
             return request
         # A posterior that is sure of its minimizer has no regret, and the error bar decides.
         tie = _TIE_AT_A_LIMIT if self._all.parts.limits else _TIE
