@@ -19,13 +19,13 @@ def price(params):
 
 @pytest.mark.parametrize("method", [None, AlphaDOGS(), SMF(samples=100)], ids=str)
 def test_the_budget_is_in_the_users_units_and_is_never_passed(method):
-    result = optimize_sync(Parabola(), cost=price, max_cost=30_000, method=method, seed=0)
+    result = optimize_sync(Parabola(), cost=price, max_cost=10_000, method=method, seed=0)
     costs = [price(point.params) * point.n_samples for point in result.points]
     assert [point.cost for point in result.points] == pytest.approx(costs)
-    assert 0.9 * 30_000 < result.cost == pytest.approx(sum(costs))
-    assert result.cost <= 30_000
+    assert 0.9 * 10_000 < result.cost == pytest.approx(sum(costs))
+    assert result.cost <= 10_000
     assert result.reason == "max_cost"
-    assert "max_cost=30000" in result.message
+    assert "max_cost=10000" in result.message
     assert result.table()["cost"] == [point.cost for point in result.points]
 
 
