@@ -85,11 +85,11 @@ def no_answer_can_come(ledger: Ledger, evidence: Evidence) -> Ending | None:
     box = ledger.box
     true = [site for site in ledger.sites if not box.depth(site.x) and not site.owed]
     # A part of the box may fail there and nowhere else, so this takes more than `all_fail`.
-    if box.levels == 1 or len(true) < min(2 * HOPELESS, evidence.region.count // box.levels):
+    if (name := box.level_name) is None or len(true) < min(2 * HOPELESS, evidence.region.count):
         return None
     if not all(site.failed for site in true):
         return None
-    level = describe({box.level_name: box.params(true[0].x)[box.level_name]})
+    level = describe({name: box.params(true[0].x)[name]})
     why = str(failure(true[0], ledger)).rstrip(".")
     return Ending(
         Reason.FAILED,
