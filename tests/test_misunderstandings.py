@@ -143,6 +143,20 @@ def test_a_mean_with_its_error_is_not_two_samples():
         optimize_sync(lambda x: iter([{"y": (10.0, 0.1)}]), LINE, max_samples=300)
 
 
+def test_two_samples_that_were_asked_for_may_come_as_a_tuple():
+    class Tuples:
+        def __init__(self, x):
+            self.gaps = iter([2])
+
+        async def pull(self, n):
+            asked.append(n)
+            return {"y": (1.0,) * (n - next(self.gaps, 0))}
+
+    asked = []
+    assert optimize_sync(Tuples, [(0, 0)], max_samples=100).n_samples == 100
+    assert 2 in asked
+
+
 def on_a_mesh(x, rng, params):
     while True:
         yield rng.normal((x[0] - 0.3) ** 2 + 1 / params["n"], 0.02, 10)

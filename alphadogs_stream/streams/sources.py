@@ -79,7 +79,7 @@ class _Pulled(Source):
                 item = await resolve(await in_thread(lambda: self._stream.pull(count)))
         except StopAsyncIteration:
             return False
-        return item is not None and batch.add(item) > 0
+        return item is not None and batch.add(item, count) > 0
 
 
 class _AsyncGenerator(Source):
