@@ -184,6 +184,17 @@ def test_measured_seconds_show_a_wrong_order_but_the_time_of_a_pull_does_not(pac
     assert bool(level_order.by_seconds(Box.parse(LINE, {"n": [1, 2]}), sites)) == is_said
 
 
+@pytest.mark.parametrize(("levels", "is_said"), [([4, 1], True), ([1, 4], False)])
+def test_the_message_says_that_measured_seconds_fall(levels, is_said, monkeypatch):
+    clock, rng = SimpleNamespace(now=0.0), np.random.default_rng(0)
+    monkeypatch.setattr("alphadogs_stream.study.time", SimpleNamespace(monotonic=lambda: clock.now))
+    with Study(LINE, fidelity={"n": levels}, max_samples=600, seed=0) as study:
+        while order := study.ask():
+            clock.now += 0.1 + order.n * order.params["n"] ** 2
+            study.tell(order, rng.normal((order.x[0] - 0.3) ** 2, 0.1, order.n))
+    assert ("wrong order" in study.result().message) == is_said
+
+
 def test_an_adopted_run_must_name_its_level():
     run, options = np.random.default_rng(0).normal(1, 0.02, 50), {"fidelity": {"n": [1, 4]}}
     for x in ([0.3], {"x0": 0.3}):

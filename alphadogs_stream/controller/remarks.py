@@ -5,6 +5,7 @@ import math
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging import running_average
 from alphadogs_stream.averaging.limits import are_met
+from alphadogs_stream.controller import level_order
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
 from alphadogs_stream.result import Point
@@ -32,6 +33,8 @@ def remarks(
             f"With more than {DELAUNAY_LIMIT} free parameters, the model searched alone, without "
             "the steps of α-DOGS."
         )
+    if ledger.terms.cost_unit == "seconds" and ledger.box.levels > 1:
+        found += level_order.by_seconds(ledger.box, ledger.sites)
     if failed := [point for point in points if point.status == "failed"]:
         place, reason = describe(failed[0].params), str(failed[0].error).rstrip(".")
         found.append(f"{len(failed)} of {len(points)} points failed, first at {place}: {reason}.")
