@@ -125,6 +125,7 @@ def test_parameters_may_be_reordered_on_a_resume(tmp_path):
     )
     for before, after in zip(first.points, result.points, strict=False):
         assert (after.params, after.x.tolist()) == (before.params, before.x[::-1].tolist())
+    assert result.history[0].x.tolist() == first.history[0].x[::-1].tolist() == [2, 0.5]
     assert result.x == pytest.approx([3, 0.2], rel=0.3)
     assert load(tmp_path).x.tolist() == result.x.tolist()
 

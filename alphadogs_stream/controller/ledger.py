@@ -222,6 +222,8 @@ class Ledger:
         for site in self.sites:
             site.x = box.moved_from(self.box, site.x)
             site.unit = box.to_unit(site.x)
+        order = [self.box.names.index(name) for name in box.names if name != box.level_name]
+        self.history = [replace(step, x=step.x[order]) for step in self.history]
         if box.levels != self.box.levels:  # The answers so far were of another truth.
             self.course, self.candidate = [], None
         self.box, self.method_state, self.message = box, None, None
