@@ -59,10 +59,6 @@ class Expression:
     def __call__(self, stats: Stats) -> Any:
         return self._evaluate(self._formula, stats)
 
-    def holds(self, params: Mapping[str, Any]) -> bool:
-        """For a limit that reads no statistic."""
-        return bool(self._formula(Named(params, self._derived)) == 1)
-
     def comparison(self) -> ast.Compare:
         """Raises unless this is a limit."""
         tree = ast.parse(" ".join(self._formula.text.split()), mode="eval").body
