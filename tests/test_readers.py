@@ -82,6 +82,7 @@ def test_each_form_gives_the_same_values(read, form, encoding, line_end):
             "# Probe 0 1\n# Time\n1 (0 0 0) (0 0 1.5)\n2 (0 0 0) (0 0 -2.25)\n3 (0 0 0) (0 0 4)\n",
             "probe1_z",
         ),
+        ("TIME DRAG\n1 1.5\n2 -2.25\n3 4\n", "drag"),
         ("time Drag drag\n1 0 1.5\n2 0 -2.25\n3 0 4\n", "drag"),
         ("1 1.5\n2 -2.25\n3 4\n", 1),
         ("1 1.5\n2 -2.25\n3 4\n", -1),

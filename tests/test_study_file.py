@@ -132,7 +132,7 @@ def test_check_shows_the_columns_and_leaves_nothing(study, capsys):
         ("minimize", "minimise", "did you mean 'minimize'"),
         ("[run]\n", "", "belongs in [run]"),
         ("{{x}}", "{{xx}}", "did you mean 'x'"),
-        ("mean(drag)", "mean(Drag)", "did you mean 'drag'"),
+        ("mean(drag)", "mean(darg)", "did you mean 'drag'"),
         ("[0, 1]", "[0,5, 1,5]", "decimal points"),
         ("[0, 1]", "[1, 0]", "reversed"),
         ('"my run"', '"C:\\Users"', "in place of \\"),

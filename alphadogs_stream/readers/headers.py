@@ -37,6 +37,8 @@ def positions(name: str, names: Sequence[str], *, any_case: bool = True) -> list
     name = _plain(name)
     alike = _by_folded_name(tuple(names)).get(name.casefold(), [])
     found = [i for i in alike if _plain(names[i]) == name]
+    if not found and any_case and name not in ("t", "T"):  # a time, and a temperature
+        found = alike
     return found if len({_plain(names[i]) for i in found}) == 1 else []
 
 
