@@ -12,6 +12,7 @@ from alphadogs_stream.extras import needs_extra
 from alphadogs_stream.report import drawing, places
 from alphadogs_stream.report.surface import Surface
 from alphadogs_stream.result import Result
+from alphadogs_stream.text import listing
 from alphadogs_stream.validation import nearest
 
 with needs_extra("plot"):
@@ -58,7 +59,8 @@ def trace(result: Result, ax: Axes | None = None, channel: int | str = 0) -> Axe
     known: list[int | str] = [*run.channels, *range(run.head.shape[1])]
     if channel not in known:
         raise ValueError(
-            f"there is no channel {channel!r}: there are {list(run.channels) or known}"
+            f"there is no channel {channel!r}: there are "
+            f"{listing(run.channels) if run.channels else known}"
         )
     column = run.channels.index(channel) if isinstance(channel, str) else channel
     ax = _axes(ax)

@@ -14,6 +14,7 @@ from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.blocks import Moments
 from alphadogs_stream.averaging.kept import Statistics
 from alphadogs_stream.space.box import Box
+from alphadogs_stream.text import listing
 from alphadogs_stream.validation import nearest
 
 _WHOLE = (int, Integral)
@@ -56,7 +57,7 @@ class PerChannel(NDArrayOperatorsMixin):
             channel = range(count)[channel]
         if isinstance(channel, list | range | np.ndarray):
             return np.array([self[each] for each in channel]).view(type(self._values))
-        known = list(self._names or range(count))
+        known = listing(self._names or range(count))
         raise ValueError(
             f"{self._reader} asks for channel {channel!r}, but the stream's channels are {known}"
             + nearest(str(channel), self._names)

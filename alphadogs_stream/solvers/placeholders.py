@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from numbers import Real
 
+from alphadogs_stream.text import listing
 from alphadogs_stream.validation import nearest
 
 Values = Mapping[str, float | str]
@@ -83,7 +84,8 @@ def _refuse(inner: str, values: Values, *, strict: bool) -> None:
     hint = nearest(name, values) if strict and name.isidentifier() else ""
     if (strict and inner.isidentifier()) or (colon and hint and _FORMAT.fullmatch(style)):
         raise ValueError(
-            f"unknown placeholder {{{{{inner}}}}}; the known ones are {sorted(values)}{hint}"
+            f"unknown placeholder {{{{{inner}}}}}; the known ones are "
+            f"{listing(sorted(values))}{hint}"
         )
     for known in values:
         if re.search(rf"(?<![\w.]){re.escape(known)}(?!\w)", inner) and (strict or inner.isascii()):

@@ -9,7 +9,7 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.streams.faults import DesignFailure
-from alphadogs_stream.text import Notice
+from alphadogs_stream.text import Notice, listing
 
 # Each takes up to 40 KiB for every stream.
 MOST_CHANNELS = 4096
@@ -41,7 +41,7 @@ class Layout:
 
     def __str__(self) -> str:
         if self.names:
-            return f"channels {list(self.names)}"
+            return f"channels {listing(self.names)}"
         return "1 channel" if self.width == 1 else f"{self.width} channels"
 
     def arrange(self, samples: Floats, layout: "Layout") -> Floats:
@@ -200,7 +200,7 @@ def _refuse_pairs(item: Mapping[Any, Any]) -> None:
 
 def _from_mapping(item: Mapping[Any, Any]) -> tuple[Floats, Layout]:
     if not item or not all(isinstance(name, str) for name in item):
-        raise StreamMistake(TypeError, f"gave a dict whose keys are not names: {list(item)}")
+        raise StreamMistake(TypeError, f"gave a dict whose keys are not names: {listing(item)}")
     layout = Layout(len(item), tuple(item))
     columns = [np.atleast_1d(_numbers(value, f"channel {name!r}")) for name, value in item.items()]
     if any(column.shape != (len(columns[0]),) for column in columns):
