@@ -53,7 +53,7 @@ def as_adoptions(pairs: Any, box: Box, streams: Any) -> list[Adoption]:
         if earlier and grid.find(np.array(earlier), box.to_unit(x)) is not None:
             raise ValueError(f"{name} is a second stream at {box.describe(x)}: keep one")
         solver = streams if isinstance(streams, ExternalSolver) else None
-        adoptions.append(Adoption(x, as_stream(pair[1], solver, name)))
+        adoptions.append(Adoption(x, as_stream(pair[1], solver, name, box.params(x))))
     return adoptions
 
 

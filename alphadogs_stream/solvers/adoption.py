@@ -1,5 +1,6 @@
 """What `adopt=` takes, as streams."""
 
+import contextlib
 import os
 from collections.abc import AsyncIterator, Iterator, Mapping
 from pathlib import Path
@@ -16,8 +17,12 @@ from alphadogs_stream.solvers.followed import Followed
 from alphadogs_stream.streams.items import Batch, Rows, StreamMistake, is_pandas
 
 
-def as_stream(given: Any, solver: ExternalSolver | None, name: str) -> Any:
+def as_stream(
+    given: Any, solver: ExternalSolver | None, name: str, params: Mapping[str, Any]
+) -> Any:
     """A stream stays as it is. A path or an array is the output of a run that has finished."""
+    if solver and isinstance(given, Followed):
+        given.use_values(_values(solver, params))
     if hasattr(given, "pull") or isinstance(given, Iterator | AsyncIterator):
         return given
     parts = given if isinstance(given, list) and given else [given]
@@ -28,10 +33,20 @@ def as_stream(given: Any, solver: ExternalSolver | None, name: str) -> Any:
         if solver is None:
             return Followed(paths, Wanted(), NO_VALUE)
         recipe = solver._recipe
-        return Followed(paths, recipe.wanted, recipe.largest, recipe.case_of(paths[0]))
+        wanted = recipe.wanted.at(_values(solver, params))
+        return Followed(paths, wanted, recipe.largest, recipe.case_of(paths[0]))
     if isinstance(given, np.ndarray | list | Mapping) or is_pandas(given):
         return _Finished(given, name)
     raise TypeError(f"{name} must hold a stream, a path or an array of samples, not {given!r:.80}")
+
+
+def _values(solver: ExternalSolver, params: Mapping[str, Any]) -> dict[str, Any]:
+    """For formulas of columns. A run of the user's own has no seed to derive values from."""
+    values = dict(params)
+    for name, function in solver._recipe.derived.items() if solver._recipe.wanted.formulas else ():
+        with contextlib.suppress(KeyError):
+            values[name] = function(values)
+    return values
 
 
 class _Finished:

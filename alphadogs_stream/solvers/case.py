@@ -169,7 +169,7 @@ class Case:
         return [Source(self.folder / "stdout.1.log", self._printed)]
 
     def open_output(self) -> Outputs:
-        return Outputs(self.sources(), self._recipe.wanted, self._recipe.largest)
+        return Outputs(self.sources(), self._recipe.wanted.at(self._values), self._recipe.largest)
 
     def start(self, command: Words, steps: int | None = None) -> Program:
         recipe = self._recipe
@@ -189,7 +189,7 @@ class Case:
 
     async def extract(self) -> None:
         """Turn the solver's output into text. It may be too early for that to work."""
-        log, names = self.folder / "extract.log", self._recipe.wanted.raw_names()
+        log, names = self.folder / "extract.log", self._recipe.wanted.at(self._values).raw_names()
         out = log if self._recipe.output else self.folder / _EXTRACTED
         for step in self._recipe.extract:
             for path in (log, out):

@@ -23,7 +23,8 @@ class Driver:
         if self.ordered and watch.due_for_check():
             # If it sits idle, the last order gave fewer rows than expected.
             before, self._cpu_seconds = self._cpu_seconds, program.family.cpu_seconds()
-            may_lag = len(output.sources) > 1 and not output.each
+            has_several = len(output.sources) > 1 or output.sources[0].path.is_dir()
+            may_lag = has_several and not output.each
             if before == self._cpu_seconds and (seen > self._seen or may_lag):
                 self.ordered = 0
         if not self.ordered:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,10 @@ class Followed:
         self._family = Family(self._process, with_head=True) if pause and self._process else None
         self._guard: Supervised | None = None
         self._caught_up, self._case = False, None if case is None else str(case.absolute())
+
+    def use_values(self, values: Mapping[str, object]) -> None:
+        """The point's parameters, for formulas of columns. It comes before the first pull."""
+        self._output.wanted = self._output.wanted.at(values)
 
     async def pull(self, n: int) -> Rows | None:
         """First all rows that were there before, outside the budget; then `n` at a time."""
