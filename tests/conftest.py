@@ -1,11 +1,10 @@
 import os
-import sys
 
-import numpy as np
 import pytest
 from hypothesis import settings
 
 from benchmarks.runner import keep_to_one_core
+from tests.chance import reseeded
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -32,25 +31,8 @@ def pytest_generate_tests(metafunc):
 
 @pytest.fixture(scope="module", autouse=True)
 def reseed(request):
-    """Studies, streams and Sobol points all draw from `default_rng`, so that is what changes.
-
-    Other processes keep their numbers. A shared fixture is made anew for each set if it asks for
-    this one.
-    """
-    number, default_rng = getattr(request, "param", 0), np.random.default_rng
-
-    def other_rng(seed=None):
-        caller = sys._getframe(1).f_globals.get("__name__", "")
-        # A plain number in the package itself fixes a design, which is no matter of chance.
-        if isinstance(seed, int) and caller.startswith("alphadogs_stream."):
-            return default_rng(seed)
-        if isinstance(seed, np.random.Generator):
-            return seed
-        return default_rng([number, *default_rng(seed).integers(2**32, size=4)])
-
-    with pytest.MonkeyPatch.context() as patch:
-        if number:
-            patch.setattr(np.random, "default_rng", other_rng)
+    """A shared fixture is made anew for each set of numbers if it asks for this one."""
+    with reseeded(getattr(request, "param", 0)):
         yield
 
 

@@ -1,6 +1,7 @@
 """Streams and comparisons that several test files use."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import psutil
 import pytest
 
 ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LINE = [(0, 1)]
 SQUARE = [(0, 1), (0, 1)]
 TOLD = {"sigma": 0.3, "transient": 0}
@@ -119,3 +121,7 @@ def processes_in(folder):
 
 def fake(mode, *more):
     return [sys.executable, "-S", str(ROOT / "tests/fake_solver.py"), mode, "{{x}}", *more]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)

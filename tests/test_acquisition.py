@@ -10,12 +10,11 @@ from alphadogs_stream.controller.settings import check
 from alphadogs_stream.methods.acquisition import Acquisition
 from alphadogs_stream.methods.descent import descend
 from simulators import Parabola, Schwefel
+from tests.chance import trials
 from tests.helpers import TOLD, stop_after
 
 
-@pytest.mark.parametrize("streams", [Parabola(1), Parabola(2), Schwefel(1)])
-def test_it_ranks_looks_as_the_regret_that_they_would_remove_does(streams, tmp_path):
-    options = {"seed": 0, "checkpoint": tmp_path, **TOLD}
+def values_and_gains(streams, **options):
     best = optimize_sync(streams, callback=stop_after(50), **options).x
     engine = Engine(check(streams, **options))
     engine.refresh()
@@ -32,8 +31,15 @@ def test_it_ranks_looks_as_the_regret_that_they_would_remove_does(streams, tmp_p
     outcomes = np.random.default_rng(0).normal(size=2000)
     outcomes = np.concatenate([outcomes, -outcomes])[:, None]
     moves = covariance / np.sqrt(at.variance + noise)[:, None]
-    gains = np.array(
+    return ours, np.array(
         [at.mean.min() - (at.mean + outcomes * move).min(axis=1).mean() for move in moves]
     )
-    assert spearmanr(ours, gains).statistic > 0.7
-    assert gains[ours.argmax()] > 0.7 * gains.max()
+
+
+@pytest.mark.parametrize("streams", [Parabola(1), Parabola(2), Schwefel(1)])
+def test_it_ranks_looks_as_the_regret_that_they_would_remove_does(streams, tmp_path):
+    for seed, usually in trials():
+        ours, gains = values_and_gains(streams, seed=seed, checkpoint=tmp_path / str(seed), **TOLD)
+        with usually():
+            assert spearmanr(ours, gains).statistic > 0.7
+            assert gains[ours.argmax()] > 0.7 * gains.max()

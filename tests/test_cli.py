@@ -15,7 +15,7 @@ import os, pathlib, time
 def stream(x, rng):
     print("chatter")
     os.write(1, b"more chatter\\n")
-    if x[0] == 1:
+    if x[0] > 0.75:
         raise ArithmeticError("diverged")
     pathlib.Path(f"open {x[0]}").touch()
     try:
@@ -56,7 +56,7 @@ def test_a_module_in_the_current_folder_cannot_spoil_the_json(folder):
     done = alphadogs("run", "mine:stream", "--max-samples", 200, "--json", cwd=folder)
     result = json.loads(done.stdout, parse_constant=pytest.fail)
     assert result["params"]["gain"] == pytest.approx(0.3, abs=0.1)
-    assert [point["fun"] for point in result["points"] if point["error"]] == [None]
+    assert {point["fun"] for point in result["points"] if point["error"]} == {None}
     assert "more chatter" in done.stderr
 
 

@@ -26,6 +26,7 @@ from alphadogs_stream.methods.goal import Goal
 from alphadogs_stream.text import as_cell, format_value
 from benchmarks.problems import Noisy
 from simulators import Parabola
+from tests.chance import trials
 from tests.helpers import ENVIRONMENT, LINE, TOLD, Spy, bowl, needs, stop_after
 from tests.test_kinds import MIXED, Rotor
 
@@ -45,9 +46,12 @@ awkward.bounds, awkward.objective = NAMES, lambda stats: stats.mean[0]
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    path = tmp_path_factory.mktemp("awkward")
-    optimize_sync(awkward, max_samples=2500, seed=0, checkpoint=path)
+def folder(tmp_path_factory, reseed):
+    for seed, usually in trials():  # It ends with a run whose answer is on a bound.
+        path = tmp_path_factory.mktemp("awkward")
+        result = optimize_sync(awkward, max_samples=2500, seed=seed, checkpoint=path)
+        with usually():
+            assert result.x[1] == 0
     return path
 
 
@@ -108,16 +112,18 @@ def test_in_a_browser_the_report_runs_nothing_and_loads_nothing(folder, tmp_path
         (Parabola(6), None, "", 3),
         (Parabola(1), [(0.5, 0.5)], "No warnings", 2),
         (Noisy(lambda x: 2.0, 2, noise=0), None, "", 3),
-        (lambda x: iter(map(float, range(10**9))), LINE, "still drifting", 3),
+        (lambda x: iter(map(float, range(10**9))), LINE, "still drifting|too short for an", 3),
         (Noisy(lambda x: bowl(x) + np.exp(300 * x[0] - 200), 1), None, "No warnings", 3),
     ],
     ids=["six", "fixed", "flat", "drifting", "wall"],
 )
 def test_reports_of_other_runs(tmp_path, streams, bounds, warning, count):
-    optimize_sync(streams, bounds, max_samples=300, seed=0, checkpoint=tmp_path / "run")
-    page = report(tmp_path / "run", tmp_path)
-    assert warning in page
-    assert len(pictures(page)) == count
+    for seed, usually in trials():
+        optimize_sync(streams, bounds, max_samples=300, seed=seed, checkpoint=tmp_path / str(seed))
+        page = report(tmp_path / str(seed), tmp_path)
+        assert len(pictures(page)) == count
+        with usually():
+            assert re.search(warning, page)
 
 
 def test_a_report_during_a_run_from_its_very_start(tmp_path):
@@ -166,9 +172,11 @@ def test_the_convergence_is_the_answers_so_far(tmp_path):
 
 
 def test_the_slice_of_the_model_follows_the_truth():
-    result = optimize_sync(Parabola(2, noise=0.03), max_samples=300, seed=0)
-    x, model = line(plots.samples(result, axes(), "x1"), "model ± 2σ").T
-    assert model == pytest.approx([bowl([result.x[0], each]) for each in x], abs=0.06)
+    for seed, usually in trials():
+        result = optimize_sync(Parabola(2, noise=0.03), max_samples=300, seed=seed)
+        x, model = line(plots.samples(result, axes(), "x1"), "model ± 2σ").T
+        with usually():
+            assert model == pytest.approx([bowl([result.x[0], each]) for each in x], abs=0.06)
 
 
 def test_mistakes_in_a_plot_are_named(folder):
@@ -297,15 +305,16 @@ def test_a_value_of_one_digit_has_no_bare_point():
 
 def test_the_report_draws_the_searchs_own_model(tmp_path):
     """A curve through the points' values would round the kink off, or dip below zero."""
-    optimize_sync(
-        Spy(truth=lambda x: 3 * x[0], noise=0.05), {"spin": (0, 1)}, max_samples=600, seed=0,
-        objective=lambda s: abs(s.mean[0] - 2), checkpoint=tmp_path,
-    )  # fmt: skip
-    ax = plots.samples(load(tmp_path), Figure().subplots())
-    x, y = next(line for line in ax.lines if line.get_label() == "model ± 2σ").get_data()
-    assert y.min() >= 0
-    assert y == pytest.approx(abs(3 * x - 2), abs=0.05)
-    assert x[y.argmin()] == pytest.approx(2 / 3, abs=0.01)
+    for seed, usually in trials():
+        optimize_sync(
+            Spy(truth=lambda x: 3 * x[0], noise=0.05), {"spin": (0, 1)}, max_samples=600, seed=seed,
+            objective=lambda s: abs(s.mean[0] - 2), checkpoint=tmp_path / str(seed),
+        )  # fmt: skip
+        x, y = line(plots.samples(load(tmp_path / str(seed)), axes()), "model ± 2σ").T
+        assert y.min() >= 0
+        with usually():
+            assert y == pytest.approx(abs(3 * x - 2), abs=0.05)
+            assert x[y.argmin()] == pytest.approx(2 / 3, abs=0.01)
 
 
 def test_a_report_of_kinds_limits_levels_and_a_maximum(tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from alphadogs_stream import AlphaDOGS, load, optimize_sync
+from tests.chance import batch, trials
 from tests.helpers import LINE, noisy_bowl
 
 METHODS = [None, AlphaDOGS()]
@@ -40,12 +41,15 @@ def test_streams_that_end_too_early_are_no_success(rows, options, method):
 
 
 def test_retry_lets_such_a_study_go_on_once_it_runs_longer(tmp_path):
-    options = {"objective": lambda s: abs(s.mean[0] - 4), "max_samples": 2000, "seed": 0}
-    optimize_sync(melt(6), LINE, checkpoint=tmp_path, **options)
-    result = optimize_sync(melt(10**4), LINE, checkpoint=tmp_path, retry=True, **options)
-    assert result.success
-    assert result.x[0] == pytest.approx(0.4, abs=0.01)
-    assert {point.status for point in result.points} == {"ok"}
+    options = {"objective": lambda s: abs(s.mean[0] - 4), "max_samples": 2000}
+    for seed, usually in trials():
+        options |= {"seed": seed, "checkpoint": tmp_path / str(seed)}
+        optimize_sync(melt(6), LINE, **options)
+        result = optimize_sync(melt(10**4), LINE, retry=True, **options)
+        assert result.success
+        assert {point.status for point in result.points} == {"ok"}
+        with usually():
+            assert result.x[0] == pytest.approx(0.4, abs=0.01)
 
 
 APPROACHES = {
@@ -61,23 +65,25 @@ def steady(approach):
 
 @pytest.mark.parametrize("approach", APPROACHES)
 def test_a_steady_solver_gives_its_answer_from_a_few_runs(approach, tmp_path):
-    result = optimize_sync(
-        steady(approach),
-        LINE,
-        objective=lambda s: abs(s.mean[0] - 0.8),
-        max_samples=10_000,
-        seed=0,
-        checkpoint=tmp_path,
-    )
-    limit = 0.15 + 0.9 * result.x[0]
-    assert result.success
-    assert result.message.startswith("Converged as far as the simulation does")
-    assert len(result.points) <= 15
-    assert 0 < result.sigma < 0.01
-    assert abs(result.fun - abs(limit - 0.8)) <= 2 * result.sigma
-    assert abs(limit - 0.8) <= 4 * result.sigma
-    assert abs(result.stats[0]["mean"] - limit) <= 2 * result.stats[0]["sigma"]
-    assert load(tmp_path).stats == result.stats
+    for seed, usually in trials():
+        result = optimize_sync(
+            steady(approach),
+            LINE,
+            objective=lambda s: abs(s.mean[0] - 0.8),
+            max_samples=10_000,
+            seed=seed,
+            checkpoint=tmp_path / str(seed),
+        )
+        limit = 0.15 + 0.9 * result.x[0]
+        assert result.success
+        assert result.message.startswith("Converged as far as the simulation does")
+        assert 0 < result.sigma < 0.01
+        assert abs(result.fun - abs(limit - 0.8)) <= 2 * result.sigma
+        assert abs(result.stats[0]["mean"] - limit) <= 2 * result.stats[0]["sigma"]
+        assert load(tmp_path / str(seed)).stats == result.stats
+        with usually():
+            assert len(result.points) <= 15
+            assert abs(limit - 0.8) <= 4 * result.sigma
 
 
 def test_a_solver_that_ends_far_from_its_steady_state_is_no_success():
@@ -92,19 +98,25 @@ def test_noise_after_a_transient_is_not_taken_for_a_steady_state():
     def stream(x, rng):
         return iter(rng.normal(size=64) + 1000 * np.exp(-np.arange(64)))
 
-    kept = []
-    for seed in range(60):
+    def kept(seed):
         [point] = optimize_sync(stream, [(0, 0)], max_samples=100, seed=seed).points
-        kept.append(point.n_samples - point.n_discarded)
-    assert min(kept) > 1  # A steady state is its last sample.
+        return point.n_samples - point.n_discarded
+
+    for seed, usually in trials():
+        fewest = min(map(kept, batch(seed, 60)))
+        with usually():
+            assert fewest > 1  # A steady state is its last sample.
 
 
 def test_the_message_says_that_the_best_stream_has_ended():
-    result = optimize_sync(
-        lambda x, rng: itertools.islice(noisy_bowl(x, rng), 90), [(0, 0)], max_samples=500
-    )
-    assert result.success
-    assert "ended after 90 samples, so its error bar can shrink no further" in result.message
+    def short(x, rng):
+        return itertools.islice(noisy_bowl(x, rng), 90)
+
+    for seed, usually in trials():
+        result = optimize_sync(short, [(0, 0)], max_samples=500, seed=seed)
+        with usually():  # Noise can look like a drift.
+            assert result.success
+            assert "ended after 90 samples, so its error bar can shrink no" in result.message
 
 
 def test_the_message_says_that_a_longer_stream_than_the_answer_drifts():

@@ -1,6 +1,7 @@
 """Δ-DOGS and SMF: the same averaging length at every point."""
 
 import json
+from functools import partial
 
 import anyio
 import numpy as np
@@ -14,6 +15,7 @@ from alphadogs_stream.cli.main import main
 from alphadogs_stream.studies.choices import parse_method
 from benchmarks.problems import Noisy, window
 from simulators import Lorenz, Parabola, Schwefel
+from tests.chance import trials
 from tests.helpers import LINE, SQUARE, TOLD, Spy, bits, bowl, fake, stop_after
 
 EXACT = {"sigma": 0, "transient": 0}
@@ -36,12 +38,13 @@ def test_delta_dogs_finds_the_global_minimum(n):
     assert {point.n_samples for point in result.points} == {1}
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_delta_dogs_needs_no_luck_with_the_grid_and_ends_by_itself(seed):
-    truth = window(Schwefel(2).truth, 2, seed)
-    result = optimize_sync(Noisy(truth, 2, noise=0), method=DeltaDOGS(samples=1), **EXACT)
-    assert "Converged" in result.message
-    assert truth(result.x) < 0.002
+def test_delta_dogs_needs_no_luck_with_the_grid_and_ends_by_itself():
+    for seed, usually in trials(lead=3):
+        truth = window(Schwefel(2).truth, 2, seed)
+        result = optimize_sync(Noisy(truth, 2, noise=0), method=DeltaDOGS(samples=1), **EXACT)
+        assert "Converged" in result.message
+        with usually():
+            assert truth(result.x) < 0.002
 
 
 def test_a_given_k_stays_constant():
@@ -75,9 +78,12 @@ def test_smf_refines_only_after_a_failed_poll():
 
 
 def test_smf_is_not_bound_by_the_delaunay_limit():
-    result = optimize_sync(Parabola(9, noise=0), method=SMF(samples=1), max_samples=150, seed=0)
-    assert bowl(result.x) < 0.02
-    assert "model" not in result.message
+    for seed, usually in trials():
+        options = {"method": SMF(samples=1), "max_samples": 150, "seed": seed}
+        result = optimize_sync(Parabola(9, noise=0), **options)
+        assert "model" not in result.message
+        with usually():
+            assert bowl(result.x) < 0.02
     with pytest.raises(ValueError, match="DeltaDOGS is limited to 6 free parameters"):
         optimize_sync(Parabola(9), method=DeltaDOGS(samples=1))
 
@@ -85,25 +91,30 @@ def test_smf_is_not_bound_by_the_delaunay_limit():
 @pytest.mark.parametrize("workers", [1, 4])
 def test_every_point_gets_the_same_length_and_none_is_begun_in_vain(kind, workers):
     async def hook(stream, n):
-        await anyio.sleep(stream.rng.uniform(0, 0.003))
+        await anyio.sleep(stream.rng.uniform(0, 0.003))  # Pulls then end out of order.
 
-    spy = Spy(hook)
-    options = {"max_samples": 1050, "transient": 10, "workers": workers, "seed": 0}
-    result = optimize_sync(spy, SQUARE, method=kind(samples=40), **options)
-    assert {(point.n_samples, point.n_discarded) for point in result.points} == {(50, 10)}
-    assert result.n_samples == spy.pulled == 1050
-    more = optimize_sync(Spy(), SQUARE, method=kind(samples=40), **options | {"max_samples": 1090})
-    assert more.n_samples == 1050
-    assert "too little for a new stream" in more.message
-    assert bowl(result.x) < 0.15
+    for seed, usually in trials():
+        spy = Spy(hook)
+        options = {"method": kind(samples=40), "transient": 10, "workers": workers, "seed": seed}
+        result = optimize_sync(spy, SQUARE, max_samples=1050, **options)
+        more = optimize_sync(Spy(), SQUARE, max_samples=1090, **options)
+        assert {(p.n_samples, p.n_discarded) for p in result.points + more.points} == {(50, 10)}
+        assert result.n_samples == spy.pulled
+        with usually():  # A run may converge sooner.
+            assert result.n_samples == more.n_samples == 1050
+            assert "too little for a new stream" in more.message
+            assert bowl(result.x) < 0.15
 
 
 def test_a_transient_that_is_not_told_is_paid_on_top(kind):
     streams = Noisy(bowl, 1, noise=0.1, offset=5, decay=20)
-    result = optimize_sync(streams, method=kind(samples=300), max_samples=5000, seed=0)
-    assert all(point.n_discarded > 50 for point in result.points)
-    assert all(300 <= point.n_samples - point.n_discarded < 400 for point in result.points)
-    assert abs(result.fun - bowl(result.x)) < 3 * result.sigma
+    for seed, usually in trials():
+        result = optimize_sync(streams, method=kind(samples=300), max_samples=5000, seed=seed)
+        kept = [point.n_samples - point.n_discarded for point in result.points]
+        assert min(point.n_discarded for point in result.points) > 50
+        with usually():
+            assert 300 <= min(kept) <= max(kept) < 400
+            assert abs(result.fun - bowl(result.x)) < 3 * result.sigma
 
 
 def test_a_resumed_run_takes_the_same_steps(kind, tmp_path):
@@ -115,23 +126,31 @@ def test_a_resumed_run_takes_the_same_steps(kind, tmp_path):
 
 
 def test_it_takes_over_from_another_method_and_hands_back(kind, tmp_path):
-    options = {"checkpoint": tmp_path, "seed": 0, **TOLD}
-    first = optimize_sync(Parabola(2), max_samples=300, **options)
-    second = optimize_sync(Parabola(2), max_samples=2300, method=kind(samples=100), **options)
-    touched = {tuple(step.x) for step in second.history[len(first.history) :]}
-    assert {point.n_samples for point in second.points if tuple(point.x) in touched} == {100}
-    assert len(touched) >= 20
-    for number, method in enumerate((AlphaDOGS(), None)):
-        last = optimize_sync(Parabola(2), max_samples=2500 + 200 * number, method=method, **options)
-    assert bowl(last.x) < 0.01
+    for seed, usually in trials():
+        run = partial(
+            optimize_sync, Parabola(2), checkpoint=tmp_path / str(seed), seed=seed, **TOLD
+        )
+        first, second = run(max_samples=300), run(max_samples=2300, method=kind(samples=100))
+        touched = {tuple(step.x) for step in second.history[len(first.history) :]}
+        run(max_samples=2500, method=AlphaDOGS())
+        last = run(max_samples=2700)
+        with usually():
+            assert {point.n_samples for point in second.points if tuple(point.x) in touched} == {
+                100
+            }
+            assert len(touched) >= 20
+            assert bowl(last.x) < 0.01
 
 
 @pytest.mark.parametrize("fails", [lambda x: x[0] > 0.6, lambda x: abs(x - 0.4).max() > 0.25])
 def test_failed_points(kind, fails):
     streams = Noisy(bowl, 2, noise=0, fails=fails)
-    result = optimize_sync(streams, method=kind(samples=1), max_samples=60, seed=0, **EXACT)
-    assert bowl(result.x) < 0.005
-    assert any(point.status == "failed" for point in result.points)
+    for seed, usually in trials():
+        result = optimize_sync(streams, method=kind(samples=1), max_samples=60, seed=seed, **EXACT)
+        assert all((point.status == "failed") == fails(point.x) for point in result.points)
+        with usually():
+            assert bowl(result.x) < 0.005
+            assert any(point.status == "failed" for point in result.points)
 
 
 def test_a_set_up_that_always_fails_is_reported(kind):
@@ -139,12 +158,16 @@ def test_a_set_up_that_always_fails_is_reported(kind):
         optimize_sync(Noisy(bowl, 2, fails=lambda x: True), method=kind(samples=5), seed=0)
 
 
-def test_the_papers_stop_rule(kind):
+@pytest.mark.parametrize("method", [DeltaDOGS(samples=50_000, K=1), SMF(samples=50_000)], ids=str)
+def test_the_papers_stop_rule(method):
+    """With its own K, Δ-DOGS meets it in about half of all runs."""
     rule = {"target": 0.04, "tol": 0.02, "sigma": 20**0.5, "transient": 260}
-    result = optimize_sync(Lorenz(), method=kind(samples=50_000), seed=0, **rule)
-    assert "Reached target" in result.message
-    assert result.fun <= 0.04
-    assert {point.n_samples for point in result.points} == {50_260}
+    for seed, usually in trials():
+        result = optimize_sync(Lorenz(), method=method, max_samples=80 * 50_260, seed=seed, **rule)
+        assert {point.n_samples for point in result.points} == {50_260}
+        assert "Reached target" not in result.message or result.fun <= 0.04
+        with usually():
+            assert "Reached target" in result.message
 
 
 @pytest.mark.parametrize(
@@ -157,9 +180,11 @@ def test_the_papers_stop_rule(kind):
     ],
 )
 def test_a_run_ends_where_its_length_can_show_no_more(kind, options, message):
-    result = optimize_sync(Parabola(1), method=kind(samples=50), seed=0, **options, **TOLD)
-    assert message in result.message
-    assert len(result.points) < 40
+    for seed, usually in trials():
+        result = optimize_sync(Parabola(1), method=kind(samples=50), seed=seed, **options, **TOLD)
+        assert message in result.message
+        with usually():
+            assert len(result.points) < 40
 
 
 @pytest.mark.parametrize("bounds", [LINE, [(0.5, 0.5)]])

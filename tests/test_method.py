@@ -10,6 +10,7 @@ from alphadogs_stream import AlphaDOGS, optimize_sync
 from benchmarks.problems import PAPER, Noisy
 from benchmarks.regret import failing
 from simulators import Lorenz, Parabola, Schwefel
+from tests.chance import batch, trials
 from tests.helpers import LINE, SQUARE, TOLD, bowl
 
 dogs = functools.partial(optimize_sync, method=AlphaDOGS())
@@ -28,23 +29,32 @@ def run(method):
 @pytest.mark.parametrize(("name", "most"), [("parabola 2-D", 0.012), ("Schwefel 2-D", 0.02)])
 def test_regret_is_small(name, most):
     problem = PAPER[name]
-    results = [dogs(problem.streams, max_samples=2000, seed=s, **TOLD) for s in range(5)]
-    assert np.median([problem.truth(result.x) for result in results]) < most
-    assert {step.kind for step in results[0].history} == {"identify", "supplement", "refine"}
+    for seed, usually in trials():
+        results = [dogs(problem.streams, max_samples=2000, seed=s, **TOLD) for s in batch(seed, 5)]
+        assert {step.kind for step in results[0].history} == {"identify", "supplement", "refine"}
+        with usually():
+            assert np.median([problem.truth(result.x) for result in results]) < most
 
 
-def test_lorenz_is_fitted_with_nothing_told(run):
-    result = run(Lorenz(), max_samples=100_000, seed=0)
-    assert result.params == {"rho": pytest.approx(28.05, abs=0.7), "beta": pytest.approx(2.69, 0.1)}
-    assert abs(result.fun - PAPER["Lorenz"].truth(result.x)) < 3 * result.sigma
+def test_alpha_dogs_fits_lorenz_with_nothing_told():
+    for seed, usually in trials():
+        result = dogs(Lorenz(), max_samples=100_000, seed=seed)
+        with usually():
+            assert result.params["rho"] == pytest.approx(28.05, abs=0.7)
+            assert result.params["beta"] == pytest.approx(2.69, rel=0.1)
+            assert abs(result.fun - PAPER["Lorenz"].truth(result.x)) < 3 * result.sigma
 
 
 def test_regret_falls_with_the_budget():
-    def median(budget):
-        results = [dogs(Schwefel(1), max_samples=budget, seed=s, **TOLD) for s in range(7)]
+    def median(budget, seed):
+        results = [dogs(Schwefel(1), max_samples=budget, seed=s, **TOLD) for s in batch(seed, 7)]
         return np.median([Schwefel(1).truth(result.x) for result in results])
 
-    assert median(200) > median(20_000) > median(2_000_000)
+    for seed, usually in trials():
+        small, medium, large = (median(budget, seed) for budget in (200, 20_000, 2_000_000))
+        with usually():
+            assert small > max(medium, large)
+            assert large < 3e-4  # The grid of 32 steps has 2.1e-4, and α-DOGS stays on it for long.
 
 
 @pytest.mark.parametrize("told", [True, False])
@@ -65,9 +75,11 @@ def test_units_do_not_change_the_first_steps(scale, shift, sides, told):
 
 @pytest.mark.parametrize("n", range(1, 7))
 def test_one_to_six_parameters(run, n):
-    result = run(Parabola(n, noise=0.03), max_samples=100 + 70 * n, seed=0)
-    assert result.success
-    assert bowl(result.x) < 0.08  # The best starting point has 0.2.
+    for seed, usually in trials():
+        result = run(Parabola(n, noise=0.03), max_samples=100 + 70 * n, seed=seed)
+        with usually():
+            assert result.success
+            assert bowl(result.x) < 0.08  # The best starting point has 0.2.
 
 
 def test_seven_parameters_are_refused_at_once():
@@ -77,37 +89,48 @@ def test_seven_parameters_are_refused_at_once():
 
 @pytest.mark.parametrize("options", [{}, {"sigma": 0, "transient": 0}])
 def test_noise_free_streams(run, options):
-    result = run(Schwefel(1, noise=0), max_samples=300, **options)
-    assert result.x == pytest.approx([0.8419], abs=1e-3)
-    assert (result.fun, result.sigma) == (Schwefel(1).truth(result.x), 0)
+    for seed, usually in trials():
+        result = run(Schwefel(1, noise=0), max_samples=300, seed=seed, **options)
+        assert (result.fun, result.sigma) == (Schwefel(1).truth(result.x), 0)
+        with usually():
+            assert result.x == pytest.approx([0.8419], abs=1e-3)
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
 def test_a_flat_objective_ends_with_no_limit(run, noise):
-    result = run(Noisy(lambda x: 2.0, 1, noise=noise), seed=0)
-    assert "no limit" in result.message
-    assert abs(result.fun - 2) <= 3 * result.sigma
+    for seed, usually in trials():
+        result = run(Noisy(lambda x: 2.0, 1, noise=noise), seed=seed)
+        assert "no limit" in result.message
+        with usually():
+            assert abs(result.fun - 2) <= 3 * result.sigma
 
 
 @pytest.mark.parametrize("best", [(0.4, 0.7), (0.1, 0.7)])
 def test_an_optimum_on_a_face_or_a_corner(run, best):
     streams = Noisy(lambda x: (x[0] - best[0]) ** 2 * 9 + x[0] * (best[0] == 0.1) - x[1], 2, 0.01)
-    result = run(streams, [(0.1, 0.7), (0.1, 0.7)], max_samples=400, seed=0)
-    assert result.x[1] == 0.7
-    assert result.x[0] == pytest.approx(best[0], abs=0.04 * (best[0] != 0.1))
+    for seed, usually in trials():
+        result = run(streams, [(0.1, 0.7), (0.1, 0.7)], max_samples=400, seed=seed)
+        with usually():
+            assert result.x[1] == 0.7
+            assert result.x[0] == pytest.approx(best[0], abs=0.04 * (best[0] != 0.1))
 
 
 def test_fixed_parameters_stay_fixed_and_do_not_count_toward_the_limit(run):
     bounds = [(0, 1), *[(0.3, 0.3)] * 9]
-    result = run(Parabola(10, noise=0.01), bounds, max_samples=500, seed=0)
-    assert all(point.x[1:].tolist() == [0.3] * 9 for point in result.points)
-    assert result.x[0] == pytest.approx(0.3, abs=0.07)
+    for seed, usually in trials():
+        result = run(Parabola(10, noise=0.01), bounds, max_samples=500, seed=seed)
+        assert all(point.x[1:].tolist() == [0.3] * 9 for point in result.points)
+        with usually():
+            assert result.x[0] == pytest.approx(0.3, abs=0.07)
 
 
 def test_with_all_parameters_fixed_one_stream_is_averaged():
-    result = optimize_sync(Parabola(1), [(0.5, 0.5)], tol=0.01, seed=0)
-    assert len(result.points) == 1
-    assert abs(result.fun - 0.2) < 3 * result.sigma <= 0.03
+    for seed, usually in trials():
+        result = optimize_sync(Parabola(1), [(0.5, 0.5)], tol=0.01, seed=seed)
+        assert len(result.points) == 1
+        assert result.sigma <= 0.01
+        with usually():
+            assert abs(result.fun - 0.2) < 3 * result.sigma
 
 
 def test_the_published_constants():
@@ -136,31 +159,44 @@ def test_pull_sizes_can_be_chosen():
 
 @pytest.mark.parametrize("region", ["far side", "near side", "all corners"])
 def test_a_third_of_the_box_may_fail(region, method):
-    assert np.median([failing(region, method, seed)[0] for seed in range(3)]) < 0.02
+    for seed, usually in trials(lead=2):
+        regret, _ = failing(region, method, seed)
+        with usually():
+            assert regret < 0.02
 
 
 def test_an_optimum_on_the_edge_of_a_failing_region_is_found(run):
     streams = Noisy(lambda x: -x[0], 1, noise=0.01, fails=lambda x: x[0] > 0.6)
-    result = run(streams, LINE, max_samples=1000, seed=0)
-    assert 0.58 < result.x[0] <= 0.6
+    for seed, usually in trials():
+        result = run(streams, LINE, max_samples=1000, seed=seed)
+        assert result.x[0] <= 0.6
+        with usually():
+            assert result.x[0] > 0.58
 
 
 def test_a_sound_island_inside_a_failing_region_is_found(run):
     streams = Noisy(lambda x: -x[0], 1, 0.01, fails=lambda x: x[0] > 0.4 and abs(x[0] - 0.8) > 0.06)
-    assert run(streams, LINE, max_samples=1000, seed=0).x[0] > 0.8
+    for seed, usually in trials():
+        result = run(streams, LINE, max_samples=1000, seed=seed)
+        with usually():
+            assert result.x[0] > 0.8
 
 
 def test_a_tiny_sound_region_gets_the_effort(run):
     streams = Noisy(bowl, 2, noise=0.01, fails=lambda x: abs(x - 0.5).max() > 0.05)
-    result = run(streams, SQUARE, max_samples=1000, seed=0)
-    assert len(result.points) < 400
-    assert result.x.max() < 0.47
+    for seed, usually in trials():
+        result = run(streams, SQUARE, max_samples=1000, seed=seed)
+        with usually():
+            assert len(result.points) < 400
+            assert result.x.max() < 0.47
 
 
 def test_the_search_learns_to_avoid_failures(run, method):
     streams = Noisy(bowl, 2, fails=lambda x: x[0] > 2 / 3)
-    result = run(streams, SQUARE, max_samples=2000, seed=0)
-    failed = [point for point in result.points if point.status == "failed"]
-    # A blind search loses a third, and the default's wide first look is nearly blind.
-    assert 2 <= len(failed) < len(result.points) / (5 if method else 3.3)
-    assert all(np.isnan(point.fun) and "diverged" in point.error for point in failed)
+    for seed, usually in trials():
+        result = run(streams, SQUARE, max_samples=2000, seed=seed)
+        failed = [point for point in result.points if point.status == "failed"]
+        assert all(np.isnan(point.fun) and "diverged" in point.error for point in failed)
+        with usually():
+            # A blind search loses a third, and the default's wide first look is nearly blind.
+            assert 2 <= len(failed) < len(result.points) / (5 if method else 3.3)

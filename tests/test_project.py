@@ -1,17 +1,15 @@
-"""The project as a whole: its public names, its layers, its wheel, its examples and its docs."""
+"""The project as a whole: its public names, its layers, its wheel and its docs."""
 
 import ast
 import inspect
 import os
 import re
-import runpy
 import shlex
 import shutil
 import subprocess
 import sys
 import tomllib
 
-import numpy as np
 import pytest
 
 import alphadogs_stream
@@ -19,9 +17,8 @@ import simulators
 from alphadogs_stream import plots
 from alphadogs_stream.cli.main import main
 from alphadogs_stream.studies.file import read_cluster, read_study
-from tests.helpers import ROOT, needs
+from tests.helpers import PAGES, ROOT, blocks, needs
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A module may import from its own group and from those after it.
 LAYERS = [
     {"__main__", "cli"},
@@ -82,43 +79,11 @@ def test_the_wheel_runs_from_elsewhere_with_nowhere_to_write(tmp_path):
     assert (site / "alphadogs_stream/solvers/supervisor.py").exists()
 
 
-@pytest.mark.parametrize(
-    ("script", "expected", "within"),
-    [
-        ("lorenz_fit.py", [28.054, 2.687], [0.25, 0.08]),
-        ("fit_to_series.py", [27, 2.3], [0.3, 0.1]),
-        ("calibrate_sigma.py", [28.054, 2.687], [0.4, 0.15]),
-        ("lorenz_levels.py", [28.054, 2.687], [0.25, 0.08]),
-        ("own_generator.py", [0.38, 0.1], [0.15, 0.25]),
-        ("own_ode.py", [0.5], [0.01]),
-        ("join_running/join.py", [4], [1]),
-    ],
-)
-def test_examples(script, expected, within, monkeypatch):
-    monkeypatch.setattr(sys, "argv", [script])
-    result = runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")["result"]
-    assert result.success
-    assert (np.abs(result.x - expected) <= within).all()
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
-
-
 @pytest.fixture
 def copy_of_examples(tmp_path, monkeypatch):
     ignore = shutil.ignore_patterns("*.run", "alphadogs-*")
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=ignore)
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.mark.usefixtures("copy_of_examples")
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_python_in_the_docs_runs(page, tmp_path):
-    script = tmp_path / "page.py"
-    script.write_text("\n".join(blocks(page, "python")))
-    result = runpy.run_path(str(script), run_name="__main__")["result"]
-    assert 0 <= result.sigma < 0.5
 
 
 @pytest.mark.usefixtures("copy_of_examples")

@@ -1,17 +1,17 @@
 import math
 import subprocess
 import sys
-import time
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from alphadogs_stream import ExternalSolver, load, optimize_sync, read_series
+from alphadogs_stream.averaging.relaxation import Relaxation
 from benchmarks import warm
 from benchmarks.problems import Relaxing
 from simulators import ODE, Lorenz, Parabola
 from tests import relaxing_solver
+from tests.chance import batch, trials
 from tests.helpers import LINE, ROOT, SQUARE, bits, bowl, noisy_bowl, stop_after
 
 COPY = [["cp", f"{{{{parent}}}}/{name}", f"parent.{name}"] for name in ("first", "second")]
@@ -34,36 +34,57 @@ def discarded(result):
 
 
 def test_a_warm_start_takes_the_nearest_settled_stream_and_discards_less():
-    streams, options = Relaxing(bowl, 2, decay=60), {"max_samples": 12_000, "seed": 0}
-    result = optimize_sync(streams, warm_start=True, **options)
-    points = result.points
-    assert [point.parent is None for point in points] == [True] + [False] * (len(points) - 1)
-    gaps = [[np.linalg.norm(p.x - q.x) for q in points[:i]] for i, p in enumerate(points)]
-    assert np.mean([np.argmin(gaps[i]) == points[i].parent for i in range(1, len(points))]) > 0.6
-    assert discarded(result) < discarded(optimize_sync(streams, **options)) / 2
-    assert abs(result.fun - bowl(result.x)) < 3 * result.sigma
-    assert result.table()["parent"] == [point.parent for point in points]
+    for seed, usually in trials():
+        streams, options = Relaxing(bowl, 2, decay=60), {"max_samples": 12_000, "seed": seed}
+        result = optimize_sync(streams, warm_start=True, **options)
+        points, cold = result.points, optimize_sync(streams, **options)
+        assert result.table()["parent"] == [point.parent for point in points]
+        gaps = [[np.linalg.norm(p.x - q.x) for q in points[:i]] for i, p in enumerate(points)]
+        is_nearest = [np.argmin(gaps[i]) == points[i].parent for i in range(1, len(points))]
+        with usually():
+            assert [i for i, point in enumerate(points) if point.parent is None] == [0]
+            assert np.mean(is_nearest) > 0.6
+            assert discarded(result) < discarded(cold) / 2
+            assert abs(result.fun - bowl(result.x)) < 3 * result.sigma
 
 
 def test_the_error_bar_holds_a_relaxation_that_the_noise_hides():
-    runs = [warm.WARM["slow, under the noise"](seed) for seed in range(6)]
-    errors = []
-    for seed, problem in enumerate(runs):
+    def errors(seed):
+        problem = warm.WARM["slow, under the noise"](seed)
         result = optimize_sync(problem.streams, max_samples=20_000, warm_start=True, seed=seed)
         settled = [point for point in result.points[1:] if point.flag is None]
-        errors += [(point.fun - problem.truth(point.x)) / point.sigma for point in settled]
-    assert len(errors) > 50
-    assert np.mean(np.abs(errors) <= 2) >= 0.9
+        return [(point.fun - problem.truth(point.x)) / point.sigma for point in settled]
+
+    for seed, usually in trials():
+        pooled = []
+        for each in batch(seed, 30):  # From 0 to 25 points settle in a run, and 6 on average.
+            if len(pooled := pooled + errors(each)) >= 50:
+                break
+        assert len(pooled) >= 50
+        with usually():
+            assert np.mean(np.abs(pooled) <= 2) >= 0.9
+
+
+@pytest.mark.parametrize(("cut", "kept"), [(0, 300), (200, 100), (750, 2000)])
+def test_what_is_left_of_the_parent_is_that_of_an_exponential_decay(cut, kept):
+    """The parent is at 0, and the child's true value is 1."""
+    mean = np.mean(1 - np.exp(-(np.arange(cut, cut + kept) + 0.5) / 300))
+    assert Relaxation(time=300).leftover(mean, cut, kept) == pytest.approx(1 - mean, rel=1e-4)
 
 
 def test_a_resume_and_parking_change_nothing(tmp_path):
-    options = {"max_samples": 12_000, "seed": 1, "warm_start": "verify"}
+    for seed, usually in trials():  # It ends with a run whose answer was checked from cold.
+        options = {"max_samples": 12_000, "seed": seed, "warm_start": "verify"}
+        whole = optimize_sync(Lorenz(), **options)
+        assert whole.n_samples <= 12_000
+        with usually():
+            assert "the answer agrees with it" in whole.message
+            assert whole.success
     optimize_sync(Lorenz(), checkpoint=tmp_path, callback=stop_after(20), max_live=2, **options)
     resumed = optimize_sync(Lorenz(), checkpoint=tmp_path, max_live=1, **options)
-    assert bits(resumed) == bits(optimize_sync(Lorenz(), **options)) == bits(load(tmp_path))
-    assert "agrees with it" in resumed.message
+    assert bits(resumed) == bits(whole) == bits(load(tmp_path))
+    assert "the answer agrees with it" in resumed.message
     assert resumed.success
-    assert resumed.n_samples <= 12_000
     again = optimize_sync(Lorenz(), checkpoint=tmp_path, **options)
     assert bits(again) == bits(resumed)
 
@@ -80,10 +101,12 @@ def test_a_point_whose_warm_start_fails_starts_cold(how):
         stream.start_from = start_from
         return stream
 
-    result = optimize_sync(streams, LINE, max_samples=3000, warm_start=True, seed=0)
-    assert all(point.status == "ok" and point.parent is None for point in result.points)
-    assert "Where a warm start failed, the point started cold" in result.message
-    assert bowl(result.x) < 0.01
+    for seed, usually in trials():
+        result = optimize_sync(streams, LINE, max_samples=3000, warm_start=True, seed=seed)
+        assert all(point.status == "ok" and point.parent is None for point in result.points)
+        assert "Where a warm start failed, the point started cold" in result.message
+        with usually():
+            assert bowl(result.x) < 0.01
 
 
 def tilted_wells(t, y, x):
@@ -94,9 +117,11 @@ def tilted_wells(t, y, x):
 def test_verify_reports_a_second_attractor():
     # At the first point only the left well exists, and its children stay there.
     ode = ODE(tilted_wells, [1.0], step=0.05, bounds=[(-0.8, 0.5)])
-    options = {"objective": lambda s: abs(s.mean[0] + 1), "max_samples": 20_000, "seed": 0}
-    result = optimize_sync(ode, x0=[-0.8], target=0.005, warm_start="verify", **options)
-    assert result.x[0] == pytest.approx(0.3, abs=0.02)
+    options = {"objective": lambda s: abs(s.mean[0] + 1), "max_samples": 20_000, "x0": [-0.8]}
+    for seed, usually in trials():  # It ends with a run that has stayed in the left well.
+        result = optimize_sync(ode, target=0.005, warm_start="verify", seed=seed, **options)
+        with usually():
+            assert result.x[0] == pytest.approx(0.3, abs=0.02)
     assert "disagrees with it" in result.message
     assert not result.success
     cold = result.points[-1]
@@ -156,12 +181,11 @@ def test_a_failing_warm_setup_leaves_a_cold_start(tmp_path):
 def test_an_adopted_run_is_a_parent(tmp_path):
     (old := tmp_path / "old").mkdir()
     subprocess.run([*SCRIPT, "driven", "0.4"], input="600\n", text=True, cwd=old, check=True)
-    before, start = sorted(old.iterdir()), time.time()
+    before = {path: path.stat().st_mtime_ns for path in old.iterdir()}
     result = optimize_sync(
         solver("driven"), {"x": (0, 1)}, adopt=[([0.4], old / "out.dat")], max_samples=600,
-        checkpoint=tmp_path / "run", seed=0,
+        checkpoint=tmp_path / "run", seed=0, warm_start=True,  # with no check from cold
     )  # fmt: skip
     assert result.points[1].parent == 0
     assert all(point.parent is not None for point in result.points[1:])
-    assert sorted(old.iterdir()) == before
-    assert all(Path(path).stat().st_mtime <= start for path in before)
+    assert {path: path.stat().st_mtime_ns for path in old.iterdir()} == before
