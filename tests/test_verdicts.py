@@ -111,15 +111,18 @@ def test_average_and_a_study_agree_about_a_series(kind, seed, size):
         assert study.sigma == pytest.approx(alone.sigma, rel=0.5)
 
 
-@pytest.mark.parametrize("size", [1e7, 5e20])
-@pytest.mark.parametrize("shape", ["one row", "a fall"])
-def test_a_huge_start_does_not_end_a_search_at_the_centre(shape, size):
+@pytest.mark.parametrize(
+    "start",
+    [[1e7], [5e20], 5e20 * STARTS["a fall"], 1e9 * np.exp(-np.arange(60) / 2)],
+    ids=["one row", "one larger row", "a fall", "a fall that passes for a steady state at first"],
+)
+def test_a_huge_start_does_not_end_a_search_at_the_centre(start):
     def stream(x, rng):
-        yield from size * np.array(STARTS[shape]) + rng.normal(size=len(STARTS[shape]))
+        yield from start + rng.normal(10 * (x[0] - 0.25) ** 2, 0.3, len(start))
         while True:
-            yield 10 * (x[0] - 0.25) ** 2 + 0.3 * rng.normal(size=10)
+            yield rng.normal(10 * (x[0] - 0.25) ** 2, 0.3, 10)
 
-    result = optimize_sync(stream, [(0, 1)], max_samples=2000, seed=0)
+    result = optimize_sync(stream, [(0, 1)], max_samples=2500, seed=0)
     assert result.x[0] == pytest.approx(0.25, abs=0.12)
     assert abs(result.fun - 10 * (result.x[0] - 0.25) ** 2) <= 4 * result.sigma < 0.5
     assert result.stats[0]["std"] == pytest.approx(0.3, rel=0.5)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
+from alphadogs_stream.arrays import Floats, Ints, Mask
 from alphadogs_stream.methods.evidence import Evidence
 from alphadogs_stream.surrogates.gaussian_process import Data
 
 # Beyond this many typical gaps above the best, values count by their logarithm.
 _FAR = 10.0
 _HUGE = 1e5
+# A value whose error is so many times the range of the settled ones shows only its stream's start.
+_BLIND = 30.0
 _RETREAT = (0.75, 0.5, 0.25, 0.0)
 
 
@@ -17,7 +19,8 @@ class Scaled:
         """The scales come from the first `spread_out` points: later ones crowd the optimum."""
         self._parts = parts = measured.parts
         value, sigma = measured.value, np.nan_to_num(measured.sigma, posinf=0.0)
-        first, highs = slice(spread_out), value + 2 * np.hypot(sigma, measured.doubt)
+        errors = np.hypot(sigma, measured.doubt)
+        first, highs = _telling(value, errors, measured.settled)[:spread_out], value + 2 * errors
         # Each level has a best point of its own, as their values differ by an offset.
         depths, bests = measured.region.depths(measured.points), np.zeros(len(value), dtype=int)
         for depth in np.unique(depths):
@@ -86,6 +89,15 @@ class Scaled:
 
     def badness(self, value: Floats) -> Floats:
         return self.relative(value).clip(0, _FAR)
+
+
+def _telling(value: Floats, errors: Floats, settled: Mask) -> Ints:
+    """The rows that may set the scales, which must not depend on how large a start is."""
+    if not settled.any():
+        return np.arange(len(value))
+    known = np.ptp(value[settled]) + errors[settled].max()
+    apart = np.abs(value - value[settled].min())
+    return np.flatnonzero(settled | (errors <= np.maximum(_BLIND * known, apart)))
 
 
 def _rms(columns: Floats) -> Floats:
