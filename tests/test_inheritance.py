@@ -131,6 +131,20 @@ def test_the_study_stops_and_goes_on_after_the_mend(tmp_path):
     assert result.params["x"] == pytest.approx(0.3, abs=0.15)
 
 
+def test_an_adopted_parent_must_not_hand_down_its_design(tmp_path):
+    for name, design in (("case", "{{x}}"), ("old", "0.4")):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "design").write_text(design)
+    old = tmp_path / "old"
+    subprocess.run([*SCRIPT, "driven", "0.4"], input="300\n", text=True, cwd=old, check=True)
+    solver = ExternalSolver(
+        [*SCRIPT, "periodic", "{{x}}"], template=tmp_path / "case", output="out.dat",
+        columns=["drag"], warm_setup=[*COPY, ["cp", "{{parent}}/design", "."]], workdir=tmp_path,
+    )  # fmt: skip
+    with pytest.raises(ValueError, match=r"its parent, x=0\.4: after warm_setup, design has"):
+        optimize_sync(solver, {"x": (0, 1)}, adopt=[([0.4], old / "out.dat")], max_samples=600)
+
+
 LID = "uniform ({{lid}} 0 0)"
 INCLUDE = ("0/U", "dimensions", '#include "<system>/values"\ndimensions')
 BINARY = ("system/controlDict", "ascii;\n\nwritePrecision", "binary;\n\nwritePrecision")

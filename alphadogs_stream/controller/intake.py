@@ -111,8 +111,9 @@ class Intake:
         if not self._settings.warm_start:
             return None
         if self._settings.starts_processes:
-            folder = self._ledger.sites[parent].folder
-            return None if folder is None else {"folder": folder}
+            site = self._ledger.sites[parent]
+            params = self._ledger.box.params(site.x)
+            return None if site.folder is None else {"folder": site.folder, "params": params}
         return (self._recorder.fetch(parent) or {}).get("state")
 
     def enter(self, delivery: Delivery, *, transient: int, stopping: bool) -> None:

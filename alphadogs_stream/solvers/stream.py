@@ -46,7 +46,7 @@ class SolverStream(Paced):
         self._new_starts: int | None = None  # in the output, before we restarted the solver
         self._extract_after = 0.0
         self._fault: MachineFault | None = None  # It waits until the rows before it are handed in.
-        self._parent: str | None = None
+        self._parent: dict[str, Any] = {}
         self._starting: float | None = None  # since when, until the first row has come
         self._setup_seconds = 0.0
         self._is_stopped = False
@@ -101,7 +101,7 @@ class SolverStream(Paced):
         self._saved = state
 
     def start_from(self, state: dict[str, Any]) -> None:
-        self._parent = state["folder"]
+        self._parent = state
 
     async def aclose(self) -> None:
         self._plan.escapes.forget(self)
@@ -203,7 +203,7 @@ class SolverStream(Paced):
     async def _open(self) -> Outputs:
         self._starting = anyio.current_time()
         if self._saved is None:
-            await self.case.create(self._parent)
+            await self.case.create(self._parent.get("folder"), self._parent.get("params"))
             self._setup_seconds = anyio.current_time() - self._starting
         elif self.recipe.restart is False or not await self.case.reenter(self._saved["folder"]):
             raise RestartFailed(f"{self.case.folder} is gone, or restart is turned off")
