@@ -55,7 +55,7 @@ def output_of(point, root):
 def test_a_decomposed_case_is_paused_interrupted_and_resumed(tmp_path):
     study = example(
         "cylinder", tmp_path, ("[0.0, 3.0]", "[1.0, 2.0]"), ("target = 0.05", "transient = 20"),
-        ('["pisoFoam",', f'{json.dumps([*MPIRUN, "pisoFoam", "-parallel"])[:-1]},'),
+        ('["pisoFoam"]', json.dumps([*MPIRUN, "pisoFoam", "-parallel"])),
         ('["blockMesh"]', '["blockMesh"], ["decomposePar"]'), COLD,
     )  # fmt: skip
     parts = "numberOfSubdomains 2; method simple; coeffs { n (2 1 1); }"
