@@ -7,6 +7,7 @@ from alphadogs_stream.averaging import running_average
 from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.controller import level_order
 from alphadogs_stream.controller.ledger import Ledger, Site
+from alphadogs_stream.controller.unseen import on_unseen_events
 from alphadogs_stream.methods.landscape import DELAUNAY_LIMIT
 from alphadogs_stream.result import Point
 from alphadogs_stream.space.axes import Axis
@@ -28,6 +29,7 @@ def remarks(
     found = [_no_answer(ledger, points)] if best is None else _on_the_answer(ledger, points, best)
     if best is not None:
         found[:0] = _on_limits(constraints)
+    found += on_unseen_events(ledger, points, best)
     if len(ledger.box.free_names) > DELAUNAY_LIMIT and "model" in (ledger.method_state or {}):
         found.append(
             f"With more than {DELAUNAY_LIMIT} free parameters, the model searched alone, without "
