@@ -17,6 +17,7 @@ _SHRINKS, _SHRINKS_TWICE = 0.6, 0.2
 _BY_CHANCE = 1e-6
 # A flow that has yet to begin shedding seldom slows down as much as this before it does.
 _STOPPED = 1e-3
+_NEAR = 0.02  # share of the range that an approach has after its start
 _SLOWEST = 0.75  # ratio of one quarter's range to the one before, in what is still to come
 
 
@@ -59,8 +60,9 @@ def remaining_drift(series: Floats) -> float | None:
     if _slowing(series) is None:
         return None
     second, third, fourth = map(float, map(np.ptp, _quarters(series)))
-    if not fourth:
-        return 0.0
+    if not fourth:  # The limit may lie a printed digit further.
+        steps = np.abs(np.diff(series))
+        return float(steps[steps > 0].min())
     # The rest of a geometric series, whose ratio goes on growing if a slower mode is emerging.
     ratio = min(fourth / third * max(1.0, fourth / third * (second / third)), _SLOWEST)
     return max(fourth * ratio / (1 - ratio), float(np.ptp(series[-max(2, len(series) // 8) :])))
@@ -76,8 +78,9 @@ def has_stopped(series: Floats) -> bool:
 
 
 def length_of_approach(series: Floats) -> int:
-    """From how many terms on the series has shown an approach; 0 if it shows none."""
-    length = len(series) * (_slowing(series) is not None)
+    """After how many terms the series has shown its approach, or has come near its limit."""
+    length = len(series)
     while (shorter := length * 7 // 8) and _slowing(series[:shorter]) is not None:
         length = shorter
-    return length
+    is_off = np.abs(series - series[-1]) > _NEAR * np.ptp(series[length // 8 :])
+    return min(length, int(np.flatnonzero(is_off).max(initial=0)) + 1)

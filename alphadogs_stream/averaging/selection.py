@@ -10,11 +10,18 @@ import math
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging.pooling import Pool
 
 _NEAR = np.arange(-3.0, 6.25, 0.25)
 _ROUNDS = 100
 # A point with an error this many times wider was no rival for a long look to be picked among.
 _COMPARABLE = 2.5
+
+
+def answer(pool: Pool, candidate: int) -> tuple[float, float]:
+    """The value to report at the candidate, and its standard error."""
+    rivals = (pool.settled & pool.is_true) | (np.arange(len(pool.value)) == candidate)
+    return without_selection_bias(np.where(rivals, pool.value, np.nan), pool.sigma, candidate)
 
 
 def without_selection_bias(values: Floats, sigmas: Floats, chosen: int) -> tuple[float, float]:

@@ -43,7 +43,7 @@ def find_transient(series: Floats, *, may_cut: bool = True) -> Transient:
         return Transient(0, "constant")
     if has_stopped(series):  # Without noise it never becomes stationary, only negligible.
         return Transient(half * may_cut, None)
-    if remaining_drift(series):
+    if remaining_drift(series) is not None:
         return Transient(half * may_cut, "not stationary")
     series = _in_its_own_units(series)
     seen = _misfit_start(series, half)

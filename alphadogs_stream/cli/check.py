@@ -14,6 +14,7 @@ import anyio
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging import running_average
 from alphadogs_stream.averaging.estimate import Estimate
 from alphadogs_stream.averaging.estimator import Estimator, Series
 from alphadogs_stream.averaging.figures import Reading
@@ -63,6 +64,8 @@ def _rehearse(settings: Settings, launcher: Launcher, x: Floats) -> int:
         raise
     _describe(seen, settings, settings.box.params(x))
     estimate, _ = _estimate(seen, settings, x, seen.samples, seen.has_ended)
+    if estimate.running:
+        raise SolverError(running_average.describe_channels(estimate.running, seen.output.names()))
     too_early = seen.has_ended and estimate.flag in ("too short", "not stationary")
     findings = [
         *_on_its_end(seen, estimate, settings.goal.sign, too_early=too_early),

@@ -8,7 +8,7 @@ import numpy as np
 
 from alphadogs_stream.arrays import Floats
 from alphadogs_stream.averaging.pooling import Pool
-from alphadogs_stream.averaging.selection import without_selection_bias
+from alphadogs_stream.averaging.selection import answer
 from alphadogs_stream.controller.ledger import Ledger
 from alphadogs_stream.text import format_value
 
@@ -17,18 +17,14 @@ _COLD, _LEVEL, _MOST = 0.05, 0.015, 0.25
 # A check that has not settled is lengthened to so many times what it first got.
 _PATIENCE = 3
 _DISAGREE = 3.0  # standard errors
+# A solver's own tolerances leave two steady runs apart. This is a share of what designs differ by.
+_IMMATERIAL = 1e-4
 
 
 class Check(NamedTuple):
     x: Floats
     is_cold: bool
     point: int | None  # if it has a stream
-
-
-def answer(pool: Pool, candidate: int) -> tuple[float, float]:
-    """The value to report at the candidate, and its standard error."""
-    rivals = (pool.settled & pool.is_true) | (np.arange(len(pool.value)) == candidate)
-    return without_selection_bias(np.where(rivals, pool.value, np.nan), pool.sigma, candidate)
 
 
 def at_the_answer(ledger: Ledger, best: int) -> Iterator[Check]:
@@ -111,7 +107,8 @@ def _compare(
     ]
     for name, sign, (warm, error), each in compared:
         cold, cold_error = each.value[twin], each.sigma[twin]
-        if abs(cold - warm) > _DISAGREE * math.hypot(error, cold_error) + 1e-9 * abs(warm):
+        immaterial = _IMMATERIAL * np.median(np.abs(each.value[pool.settled] - warm))
+        if abs(cold - warm) > _DISAGREE * math.hypot(error, cold_error) + immaterial:
             return True, (
                 f"A cold run at {place} disagrees with it: {name}"
                 f"{format_value(sign * cold, cold_error)} from cold, "

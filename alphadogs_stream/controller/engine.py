@@ -10,13 +10,15 @@ from typing import Any, Literal
 import numpy as np
 
 from alphadogs_stream.averaging.limits import are_met
+from alphadogs_stream.averaging.selection import answer
 from alphadogs_stream.averaging.transient import MIN_LENGTH
 from alphadogs_stream.controller import giving_up, resuming, stopping
 from alphadogs_stream.controller.assessment import Assessor
 from alphadogs_stream.controller.intake import Intake
 from alphadogs_stream.controller.orders import Orders
-from alphadogs_stream.controller.outcome import answer, result_of
+from alphadogs_stream.controller.outcome import result_of
 from alphadogs_stream.controller.recorder import Recorder
+from alphadogs_stream.controller.remarks import on_running_averages
 from alphadogs_stream.controller.settings import Settings
 from alphadogs_stream.controller.steps import Steps
 from alphadogs_stream.methods import interval
@@ -25,12 +27,13 @@ from alphadogs_stream.methods.evidence import Request, supplement
 from alphadogs_stream.result import Ending, Reason, Result
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.streams.owner import Delivery, Order
+from alphadogs_stream.text import Notice
 
 # The answer is noted, for plots, each time that the samples have grown by this factor.
 _NOTED = 1.07
 # With so many workers, one delivery changes too little to be worth a look of its own.
 _CROWD = 16
-_TROUBLES = (Reason.OUTAGE, Reason.TOO_SHORT)
+_TROUBLES = (Reason.OUTAGE, Reason.TOO_SHORT, Reason.FAILED)
 
 
 class Engine:
@@ -126,6 +129,8 @@ class Engine:
             self._reopen(self._to_reopen.pop(0))
             return "pull"
         self._check_hope(idle=idle)
+        if ending := giving_up.no_answer_can_come(ledger, evidence):
+            return ending
         verdict, room = self._judge(), evidence.room
         if verdict.ending:
             self._provisional = not idle
@@ -154,6 +159,8 @@ class Engine:
         ledger, changed = self.ledger, self._assessor.estimate()
         before = repr((ledger.sigma, ledger.candidate, ledger.limits))
         ledger.sigma = self._settings.sigma
+        if any(estimate.running for _, estimate in changed):
+            self._recorder.tell(Notice("running average", on_running_averages(ledger)))
         self._seen = self._assessor.assess(self._workers, self._blocked | self.orders.held())
         self._pool, self._evidence = self._seen.pool, self._seen.evidence
         self._search.tell(self._evidence)

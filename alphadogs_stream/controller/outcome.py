@@ -8,8 +8,8 @@ import numpy as np
 from alphadogs_stream.averaging.channels import summarize
 from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.averaging.pooling import Pool
+from alphadogs_stream.averaging.selection import answer
 from alphadogs_stream.controller import checks
-from alphadogs_stream.controller.checks import answer as answer
 from alphadogs_stream.controller.ledger import Ledger, Site
 from alphadogs_stream.controller.remarks import remarks
 from alphadogs_stream.result import ChannelStats, Detail, Point, Reason, Result, Trace

@@ -7,7 +7,7 @@ import numpy as np
 
 from alphadogs_stream.averaging.limits import are_met
 from alphadogs_stream.averaging.pooling import Pool
-from alphadogs_stream.controller.outcome import answer
+from alphadogs_stream.averaging.selection import answer
 from alphadogs_stream.methods.evidence import Evidence, Request, Search
 from alphadogs_stream.methods.goal import Goal, Target
 from alphadogs_stream.result import Ending, Reason
