@@ -177,3 +177,14 @@ def test_a_warm_set_up_that_fails(check, relaxing):
 def test_no_warm_start_is_rehearsed_where_they_are_turned_off(check, relaxing):
     status, text = check(relaxing("x, u"), f"{WARM}[run]\nwarm_start = false\n")
     assert (status, "from cold" in text) == (0, False)
+
+
+def test_a_running_average_is_named(check, monkeypatch):
+    monkeypatch.setattr(rehearsal, "_MORE_SECONDS", math.inf)
+    status, text = check(
+        "random.seed(1)\ntotal = 0\nprint('step drag')\n"
+        "for k in itertools.count(1):\n"
+        "    total += random.gauss(3, 1)\n    print(k, total / k)"
+    )
+    assert status == 1
+    assert "'drag' looks like a running average" in text

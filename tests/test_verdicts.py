@@ -137,41 +137,44 @@ def test_a_noisy_channel_beside_a_steady_one_keeps_its_noise():
     assert result.stats[1] == pytest.approx({"mean": 5, "sigma": 0.06, "std": 1}, abs=0.25)
 
 
-class TestRunningAverages:
-    @given(seeds, st.sampled_from([0, 1e4, 1e9]), st.floats(-30, 30), st.floats(-1e3, 1e3))
-    def test_one_is_named(self, seed, start, power, offset):
-        values = started(np.random.default_rng(seed).normal(size=3000), "one row", start)
-        assert average(10**power * (running(values) + offset)).flag == "running average"
+@given(seeds, st.sampled_from([0, 1e4, 1e9]), st.floats(-30, 30), st.floats(-1e3, 1e3))
+def test_a_running_average_is_named(seed, start, power, offset):
+    values = started(np.random.default_rng(seed).normal(size=3000), "one row", start)
+    assert average(10**power * (running(values) + offset)).flag == "running average"
 
-    def test_one_is_named_when_its_steps_have_sunk_below_the_printed_digits(self):
-        values = running(np.random.default_rng(0).normal(-500, 1, 100_000)).round(3)
-        assert average(values).flag == "running average"
 
-    @pytest.mark.parametrize("kind", KINDS)
-    def test_other_series_are_not(self, kind):
-        rng = np.random.default_rng(0)
-        series = (started(KINDS[kind][0](rng), "a fall", 1e6) for _ in range(30))
-        assert "running average" not in {average(each).flag for each in series}
+def test_a_running_average_is_named_when_its_steps_have_sunk_below_the_printed_digits():
+    values = running(np.random.default_rng(0).normal(-500, 1, 100_000)).round(3)
+    assert average(values).flag == "running average"
 
-    def test_a_study_names_the_channel_and_is_no_success(self, tmp_path):
-        def stream(x, rng):
-            values = rng.normal((x[0] - 0.3) ** 2, 0.3, 4000)
-            return ({"raw": a, "mean": b} for a, b in zip(values, running(values), strict=True))
 
-        options = {"bounds": [(0, 1)], "max_samples": 4000, "seed": 0}
-        result = optimize_sync(
-            stream, objective=lambda s: s.mean["mean"], checkpoint=tmp_path, **options
-        )
-        assert not result.success
-        assert "'mean' looks like a running average" in result.message
-        assert load(tmp_path).message == result.message
-        assert optimize_sync(stream, objective=lambda s: s.mean["raw"], **options).success
+@pytest.mark.parametrize("kind", KINDS)
+def test_other_series_are_no_running_average(kind):
+    rng = np.random.default_rng(0)
+    series = (started(KINDS[kind][0](rng), "a fall", 1e6) for _ in range(30))
+    assert "running average" not in {average(each).flag for each in series}
 
-    def test_the_command_names_the_column(self, tmp_path, capsys):
-        values = running(np.random.default_rng(0).normal(size=3000))
-        np.savetxt(tmp_path / "out", np.c_[np.arange(3000), values], header="TimeStep v_press")
-        main(["average", str(tmp_path / "out"), "--column", "v_press"])
-        assert "'v_press' looks like a running average" in capsys.readouterr().out
+
+def test_a_study_names_a_running_average_and_is_no_success(tmp_path):
+    def stream(x, rng):
+        values = rng.normal((x[0] - 0.3) ** 2, 0.3, 4000)
+        return ({"raw": a, "mean": b} for a, b in zip(values, running(values), strict=True))
+
+    options = {"bounds": [(0, 1)], "max_samples": 4000, "seed": 0}
+    result = optimize_sync(
+        stream, objective=lambda s: s.mean["mean"], checkpoint=tmp_path, **options
+    )
+    assert not result.success
+    assert "'mean' looks like a running average" in result.message
+    assert load(tmp_path).message == result.message
+    assert optimize_sync(stream, objective=lambda s: s.mean["raw"], **options).success
+
+
+def test_the_command_names_a_running_average(tmp_path, capsys):
+    values = running(np.random.default_rng(0).normal(size=3000))
+    np.savetxt(tmp_path / "out", np.c_[np.arange(3000), values], header="TimeStep v_press")
+    main(["average", str(tmp_path / "out"), "--column", "v_press"])
+    assert "'v_press' looks like a running average" in capsys.readouterr().out
 
 
 def test_a_wide_stream_takes_memory_as_it_grows():

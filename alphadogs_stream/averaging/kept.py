@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alphadogs_stream.arrays import Floats
+from alphadogs_stream.averaging.approach import remaining_drift
 from alphadogs_stream.averaging.autoregression import MeanError, mean_error
 from alphadogs_stream.averaging.blocks import Blocks, Moments
 from alphadogs_stream.averaging.cycles import Cycles, find_cycles, find_onset
@@ -60,7 +61,8 @@ def settle(
     series = statistics.series(blocks, blocks.moments(len(blocks) // 2).mean)
     found = []
     for column in series.T:
-        tried = may_cycle and len(column)
+        # Several lines together can imitate ringing that dies away.
+        tried = may_cycle and len(column) and remaining_drift(column) is None
         if tried and (onset := find_onset(column, blocks.weights, may_cut=may_cut)):
             found.append(Settling(onset.cut, None, onset.settled, onset.period))
         else:

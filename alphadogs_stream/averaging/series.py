@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from alphadogs_stream.arrays import Timed
-from alphadogs_stream.averaging import steady
+from alphadogs_stream.averaging import events, steady
 from alphadogs_stream.averaging.autoregression import student_factor
 from alphadogs_stream.averaging.kept import Kept, Statistics, settle
 from alphadogs_stream.averaging.run import Run
@@ -71,6 +71,8 @@ def _of_run(run: Run, *, may_cut: bool) -> Average:
     cut, flag, _, period = settle(blocks, statistics, may_cut=may_cut)
     kept = Kept(blocks, cut, statistics, may_cycle=period > 0)
     sigma, dof = kept.error(np.ones(1))
+    if (sparse := events.sparse(run, 0)) and sparse.size:
+        sigma = math.hypot(sigma, events.unseen_error(sparse, sparse, kept.moments.count))
     return Average(
         float(kept.moments.mean[0]),
         sigma * float(student_factor(dof)) if dof else math.inf,
