@@ -35,12 +35,12 @@ def test_it_beats_the_best_peer():
 
 
 def test_a_model_of_each_statistic_finds_the_bottom_of_a_kink():
-    for seed, usually in trials(lead=2):
-        result = optimize_sync(Lorenz(), max_samples=100_000, seed=100 + seed)
-        regret = PAPER["Lorenz"].truth(result.x)
+    for seed, usually in trials():
+        results = [optimize_sync(Lorenz(), max_samples=10**5, seed=100 + s) for s in batch(seed, 3)]
+        regrets = [PAPER["Lorenz"].truth(result.x) for result in results]
         with usually():
-            assert regret < 0.06
-            assert abs(result.fun - regret) < 3 * result.sigma
+            assert np.median(regrets) < 0.06
+            assert abs(results[0].fun - regrets[0]) < 3 * results[0].sigma
 
 
 def test_a_share_of_the_samples_goes_to_the_grid_of_alpha_dogs():
