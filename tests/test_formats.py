@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from alphadogs_stream import SMF, ExternalSolver, load, optimize_sync
+from alphadogs_stream import SMF, Choice, ExternalSolver, load, optimize_sync
 from alphadogs_stream.studies.file import read_cluster, read_study
 from simulators import Lorenz, Parabola
 from tests.helpers import ROOT, bowl, fake
@@ -117,3 +117,22 @@ def test_a_study_file_of_format_2_opens():
     recipe = read_study(STORED.with_name("2") / "derived.toml", {}).streams.plan.recipe
     assert (recipe.output, recipe.raw, len(recipe.extract)) == (("a", "b"), ("*.j2",), 2)
     assert recipe.derived["twice"]({"x": 2}) == 4
+
+
+def third_call(max_samples):
+    """The stored checkpoint of format 3 has ended, steady streams, and nameless choices."""
+
+    def stream(x, params):
+        return iter(params["level"](x[0]) + 0.5 ** np.arange(20))
+
+    bounds = {"x": (0, 1), "level": Choice(lambda x: (x - 0.3) ** 2, lambda x: 1 + x)}
+    return optimize_sync(stream, bounds, max_samples=max_samples, seed=0, checkpoint="steady")
+
+
+def test_a_checkpoint_of_format_3_opens_whole_and_continues(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED.with_name("3"), tmp_path / "copy"))
+    old, expected = load("steady"), json.loads(Path("steady.json").read_text())
+    assert json.loads(json.dumps([old.x.tolist(), old.n_samples, old.stats])) == expected
+    new = third_call(old.n_samples + 60)
+    assert repr(new.history[: len(old.history)]) == repr(old.history)
+    assert new.n_samples > old.n_samples

@@ -68,3 +68,13 @@ def test_a_solver_that_converges_in_a_few_rows_is_a_success():
     assert result.success
     assert abs(result.fun - (result.x[0] - 0.3) ** 2) <= 2 * result.sigma < 0.002
     assert result.x[0] == pytest.approx(0.3, abs=0.02)
+
+
+def test_a_warm_run_that_has_nothing_left_to_do_starts_cold():
+    class Converged(Iteration):
+        def start_from(self, state):
+            self.state, self.is_new = self.level, False
+
+    result = optimize_sync(Converged, [(0, 1)] * 2, max_samples=800, warm_start=True, seed=0)
+    assert "ended before its first sample" in result.message
+    assert all(point.n_samples and point.parent is None for point in result.points[:-1])

@@ -131,6 +131,9 @@ class Intake:
             self._recorder.tell(notice)
         if not count and error is None and not delivery.ended:
             return
+        if not (count or site.pulled) and error is None and site.parent is not None:
+            # A steady solver may find its parent's state converged already, and write nothing.
+            error = ValueError("the stream ended before its first sample")
         new_run = count > 0 and self._launched.get(index, False)
         is_replay = index in self._replayed or (new_run and self._replays(index, samples))
         if is_replay and error is None and not delivery.ended:
