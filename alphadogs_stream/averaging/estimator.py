@@ -115,7 +115,8 @@ class Estimator:
 
     def transients(self, origins: Sequence[Origin | None], places: Sequence[Floats]) -> Ints:
         """What runs with these origins are expected to discard."""
-        lengths = self.cold.transients(np.array(places))
+        # A cold start is forgotten no sooner than a warm one, though its own noise may hide that.
+        lengths = np.maximum(self.cold.transients(np.array(places)), int(self.relaxation.time))
         if warm := [row for row, origin in enumerate(origins) if origin]:
             distances = np.array([origin.distance for origin in origins if origin])
             lengths[warm] = self.relaxation.transients(distances)
