@@ -7,7 +7,7 @@ export OMP_NUM_THREADS ?= 1
 # The tests start hundreds of interpreters, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-QUICK := arguments average dialects formats readers streams study_file templates
+QUICK := arguments average dialects formats readers streams study_file templates verdicts
 
 .PHONY: demo paper test quick lint clean
 

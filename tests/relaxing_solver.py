@@ -50,7 +50,8 @@ def main(mode, x):
             step += 1
             state, value = row(float(x), step, state)
             print(step, repr(value), file=output)
-            time.sleep(0.001)
+            # Periodic saves leave long gaps, so that a busy machine still finds one to pause in.
+            time.sleep(0.005 if mode == "periodic" else 0.001)
             if saves or stopped:
                 save(step, state)
             if stopped:

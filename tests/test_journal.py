@@ -81,7 +81,7 @@ def test_recovering_a_sound_journal_changes_nothing(journal):
 
 
 def test_a_newer_format_is_refused_by_name(journal):
-    newer = journal.read_bytes().replace(b"format 2", b"format 12", 1)
+    newer = journal.read_bytes().replace(b"format 3", b"format 12", 1)
     journal.write_bytes(newer)
     for use in (load, run):
         with pytest.raises(ValueError, match=r"has format 12.*upgrade"):

@@ -158,8 +158,11 @@ def test_a_solvers_restart_point_is_whole_and_its_series_unchanged(mode, options
     assert "warm start failed" not in result.message
     assert sum(point.parent is not None for point in result.points) >= 3
     assert not any(point.error or point.n_restarts for point in result.points)
+    names = set()
     for point in result.points:
-        folder, x = tmp_path / f"points/x_{point.x[0]:.6g}", float(point.x[0])
+        name = f"x_{point.x[0]:.6g}"
+        names.add(name := f"{name}_2" if name in names else name)  # That is the check from cold.
+        folder, x = tmp_path / "points" / name, float(point.x[0])
         state, expected = 3.0, []
         if point.parent is not None:
             state = float((folder / "parent.first").read_text().split()[1])

@@ -189,7 +189,7 @@ class Assessor:
     def _reserve(self, budget: int, costs: Costs, shortest: int) -> int:
         """For the checks of the answer."""
         region, cold = self._settings.region, None
-        if self._settings.warm_start == "verify":
+        if self._settings.warm_start == "verify" and region.box.dimension:  # Else none is warm.
             cold = self.cold_transient + shortest
         coarser = []
         for depth in range(1, region.levels):
