@@ -75,6 +75,6 @@ def test_a_warm_run_that_has_nothing_left_to_do_starts_cold():
         def start_from(self, state):
             self.state, self.is_new = self.level, False
 
-    result = optimize_sync(Converged, [(0, 1)] * 2, max_samples=800, warm_start=True, seed=0)
+    result = optimize_sync(Converged, [(0, 1)] * 2, max_samples=1500, warm_start=True, seed=0)
     assert "ended before its first sample" in result.message
     assert all(point.n_samples and point.parent is None for point in result.points[:-1])

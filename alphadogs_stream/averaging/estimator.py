@@ -115,8 +115,9 @@ class Estimator:
 
     def transients(self, origins: Sequence[Origin | None], places: Sequence[Floats]) -> Ints:
         """What runs with these origins are expected to discard."""
-        # A cold start is forgotten no sooner than a warm one, though its own noise may hide that.
-        lengths = np.maximum(self.cold.transients(np.array(places)), int(self.relaxation.time))
+        lengths = self.cold.transients(np.array(places))
+        if any(self._origins.values()):  # Noise may hide that a cold start relaxes as these do.
+            lengths = np.maximum(lengths, int(self.relaxation.time))
         if warm := [row for row, origin in enumerate(origins) if origin]:
             distances = np.array([origin.distance for origin in origins if origin])
             lengths[warm] = self.relaxation.transients(distances)
