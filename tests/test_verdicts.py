@@ -184,3 +184,10 @@ def test_a_wide_stream_takes_memory_as_it_grows():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10 * (10 * 4096 * 8)
+
+
+def test_a_last_digit_that_flickers_after_a_long_rest_is_the_error():
+    values = np.where(K < 290, np.exp(-K / 8), 0.0)
+    values[470:] = 1e-17
+    result = average(values)
+    assert (result.mean, result.sigma, result.flag) == (1e-17, 1e-17, None)

@@ -60,9 +60,9 @@ def remaining_drift(series: Floats) -> float | None:
     if _slowing(series) is None:
         return None
     second, third, fourth = map(float, map(np.ptp, _quarters(series)))
-    if not fourth:  # The limit may lie a printed digit further.
+    if not (third and fourth):  # The limit may lie a printed digit further.
         steps = np.abs(np.diff(series))
-        return float(steps[steps > 0].min())
+        return max(fourth, float(steps[steps > 0].min()))
     # The rest of a geometric series, whose ratio goes on growing if a slower mode is emerging.
     ratio = min(fourth / third * max(1.0, fourth / third * (second / third)), _SLOWEST)
     return max(fourth * ratio / (1 - ratio), float(np.ptp(series[-max(2, len(series) // 8) :])))
