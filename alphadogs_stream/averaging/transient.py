@@ -41,10 +41,9 @@ def find_transient(series: Floats, *, may_cut: bool = True) -> Transient:
         return Transient(0, "too short")
     if np.ptp(series) == 0:
         return Transient(0, "constant")
-    if has_stopped(series):  # Without noise it never becomes stationary, only negligible.
-        return Transient(half * may_cut, None)
+    # Without noise, an approach never becomes stationary, only negligible.
     if remaining_drift(series) is not None:
-        return Transient(half * may_cut, "not stationary")
+        return Transient(half * may_cut, None if has_stopped(series) else "not stationary")
     series = _in_its_own_units(series)
     seen = _misfit_start(series, half)
     if seen > length // 16 and not _starts_apart(series, seen):

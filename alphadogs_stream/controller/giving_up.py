@@ -83,9 +83,11 @@ def no_answer_can_come(ledger: Ledger, evidence: Evidence) -> Ending | None:
     if (text := on_running_averages(ledger)) and evidence.pulled.max() >= _SURELY_RUNNING:
         return Ending(Reason.UNRESOLVED, f"Stopped. {text}")
     box = ledger.box
+    if (name := box.level_name) is None:
+        return None
     true = [site for site in ledger.sites if not box.depth(site.x) and not site.owed]
     # A part of the box may fail there and nowhere else, so this takes more than `all_fail`.
-    if (name := box.level_name) is None or len(true) < min(2 * HOPELESS, evidence.region.count):
+    if len(true) < min(2 * HOPELESS, evidence.region.count):
         return None
     if not all(site.failed for site in true):
         return None
