@@ -7,7 +7,9 @@ export OMP_NUM_THREADS ?= 1
 # The tests start hundreds of interpreters, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-QUICK := arguments average dialects formats readers streams study_file templates verdicts
+QUICK := config/test_arguments.py config/test_study_file.py estimation/test_average.py \
+	estimation/test_verdicts.py journal/test_formats.py readers/test_dialects.py readers/test_readers.py \
+	solvers/test_templates.py streams/test_streams.py
 
 .PHONY: demo paper test quick lint clean
 
@@ -22,7 +24,7 @@ test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
 
 quick: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(QUICK:%=tests/test_%.py)
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(QUICK:%=tests/%)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

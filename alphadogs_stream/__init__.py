@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from alphadogs_stream.api import load, optimize, optimize_sync
-    from alphadogs_stream.averaging.series import average
-    from alphadogs_stream.methods.constants import SMF, AlphaDOGS, DeltaDOGS
+    from alphadogs_stream.estimation.average import average
     from alphadogs_stream.readers.series import read_series
     from alphadogs_stream.result import Result
     from alphadogs_stream.solvers.external import ExternalSolver
     from alphadogs_stream.space.parameters import Choice, Integer, Log
+    from alphadogs_stream.strategies.dogs.options import SMF, AlphaDOGS, DeltaDOGS
     from alphadogs_stream.study import Study
 
 __all__ = [
@@ -21,8 +21,8 @@ __all__ = [
 # Each is imported when it is first used: SciPy and Numba take over a second to load.
 _HOMES = {
     "api": ("load", "optimize", "optimize_sync"),
-    "averaging.series": ("average",),
-    "methods.constants": ("SMF", "AlphaDOGS", "DeltaDOGS"),
+    "estimation.average": ("average",),
+    "strategies.dogs.options": ("SMF", "AlphaDOGS", "DeltaDOGS"),
     "readers.series": ("read_series",),
     "result": ("Result",),
     "solvers.external": ("ExternalSolver",),

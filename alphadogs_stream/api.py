@@ -9,17 +9,17 @@ import anyio
 import anyio.from_thread
 import anyio.lowlevel
 
-from alphadogs_stream.averaging.stats import Stats
-from alphadogs_stream.checkpoint import store
-from alphadogs_stream.controller.arguments import as_folder
-from alphadogs_stream.controller.ledger import Ledger
-from alphadogs_stream.controller.loop import Controller
-from alphadogs_stream.controller.outcome import result_of
-from alphadogs_stream.controller.settings import DEFAULT_WORKERS, check
-from alphadogs_stream.methods.constants import Method
-from alphadogs_stream.progress import watching
+from alphadogs_stream.config.arguments import as_folder
+from alphadogs_stream.config.settings import DEFAULT_WORKERS, check
+from alphadogs_stream.engine.loop import Controller
+from alphadogs_stream.journal import store
+from alphadogs_stream.journal.ledger import Ledger
+from alphadogs_stream.problem.traced import Stats
+from alphadogs_stream.report.progress import watching
 from alphadogs_stream.result import Result
+from alphadogs_stream.results.assembly import result_of
 from alphadogs_stream.solvers.external import ExternalSolver
+from alphadogs_stream.strategies.dogs.options import Method
 
 P = ParamSpec("P")
 

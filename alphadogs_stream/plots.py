@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from alphadogs_stream.averaging.series import average
-from alphadogs_stream.extras import needs_extra
+from alphadogs_stream.estimation.average import average
 from alphadogs_stream.report import drawing, places
 from alphadogs_stream.report.surface import Surface
 from alphadogs_stream.result import Result
-from alphadogs_stream.text import listing
-from alphadogs_stream.validation import nearest
+from alphadogs_stream.util.extras import needs_extra
+from alphadogs_stream.util.text import listing
+from alphadogs_stream.util.validation import nearest
 
 with needs_extra("plot"):
     from matplotlib.axes import Axes

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from alphadogs_stream.arrays import Floats
-from alphadogs_stream.text import (
+from alphadogs_stream.util.arrays import Floats
+from alphadogs_stream.util.text import (
     as_cell,
     format_cost,
     format_params,

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from alphadogs_stream.arrays import Floats
-from alphadogs_stream.controller.engine import Engine
-from alphadogs_stream.controller.settings import check_without_streams
+from alphadogs_stream.config.settings import check_without_streams
+from alphadogs_stream.engine.engine import Engine
 from alphadogs_stream.result import Ending, Reason, Result
 from alphadogs_stream.streams.faults import DesignFailure
 from alphadogs_stream.streams.items import Batch, StreamMistake
 from alphadogs_stream.streams.owner import Delivery
+from alphadogs_stream.util.arrays import Floats
 
 _CLOSED = Ending(Reason.INTERRUPTED, "The study was closed before it had ended.")
 

@@ -6,7 +6,8 @@ from unittest import mock
 import numpy as np
 
 from alphadogs_stream import optimize_sync
-from alphadogs_stream.methods import accelerated, acquisition, refinement, sizes
+from alphadogs_stream.strategies import default as accelerated
+from alphadogs_stream.strategies.bayes import acquisition, refinement, sizes
 from benchmarks import runner
 from benchmarks.suite import DESIGN
 

@@ -14,8 +14,8 @@ import anyio
 import numpy as np
 
 from alphadogs_stream import average, read_series
-from alphadogs_stream.controller.loop import Controller
-from alphadogs_stream.studies.file import read_study
+from alphadogs_stream.config.study_file.file import read_study
+from alphadogs_stream.engine.loop import Controller
 from benchmarks import runner
 
 ROOT = Path(__file__).parent.parent

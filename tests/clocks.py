@@ -2,7 +2,7 @@
 
 import anyio
 
-from alphadogs_stream.controller.loop import Controller
+from alphadogs_stream.engine.loop import Controller
 
 HOUR = 3600
 

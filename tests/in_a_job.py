@@ -1,4 +1,4 @@
-"""What tests/test_real_queue.py runs as a task of a job array. It writes seen.json."""
+"""What tests/solvers/real/test_real_queue.py runs as a task of a job array. It writes seen.json."""
 
 import json
 import os

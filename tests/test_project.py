@@ -16,21 +16,20 @@ import alphadogs_stream
 import simulators
 from alphadogs_stream import plots
 from alphadogs_stream.cli.main import main
-from alphadogs_stream.studies.file import read_cluster, read_study
+from alphadogs_stream.config.study_file.file import read_cluster, read_study
 from tests.helpers import PAGES, ROOT, blocks, needs
 
 # A module may import from its own group and from those after it.
 LAYERS = [
     {"__main__", "cli"},
-    {"__init__", "api", "study", "studies", "progress", "plots", "report"},
-    {"controller"},
+    {"__init__", "api", "study", "plots", "report"},
+    {"config", "engine", "results", "journal", "strategies"},
     {"solvers", "cluster"},
-    {"streams", "checkpoint", "readers"},
-    {"methods"},
-    {"averaging", "surrogates", "space"},
-    {"result", "validation", "arrays", "text", "extras"},
+    {"processes", "streams", "readers"},
+    {"models", "problem", "estimation", "series", "space"},
+    {"result", "util"},
 ]
-PURE = set().union(*LAYERS[-3:]) - {"result"}
+PURE = set().union(*LAYERS[-2:]) - {"result"}
 
 
 def test_the_public_names():
@@ -76,7 +75,7 @@ def test_the_wheel_runs_from_elsewhere_with_nowhere_to_write(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "rho = " in done.stdout
-    assert (site / "alphadogs_stream/solvers/supervisor.py").exists()
+    assert (site / "alphadogs_stream/processes/supervisor.py").exists()
 
 
 @pytest.fixture

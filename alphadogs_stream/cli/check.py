@@ -13,25 +13,25 @@ from typing import Any
 import anyio
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
-from alphadogs_stream.averaging import running_average
-from alphadogs_stream.averaging.estimate import Estimate
-from alphadogs_stream.averaging.estimator import Estimator, Series
-from alphadogs_stream.averaging.figures import Reading
-from alphadogs_stream.averaging.run import Run
-from alphadogs_stream.averaging.transient import MIN_LENGTH
 from alphadogs_stream.cli import warm_check
 from alphadogs_stream.cli.output import how_read, say
-from alphadogs_stream.controller.assessment import functions_of
-from alphadogs_stream.controller.remarks import RUN_LONGER
-from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.config.settings import Settings
+from alphadogs_stream.config.study_file.file import read_study
+from alphadogs_stream.engine.assessment import functions_of
+from alphadogs_stream.estimation.estimate import Estimate
+from alphadogs_stream.estimation.estimator import Estimator, Series
+from alphadogs_stream.problem.figures import Reading
+from alphadogs_stream.results.remarks import RUN_LONGER
+from alphadogs_stream.series import running_average
+from alphadogs_stream.series.run import Run
+from alphadogs_stream.series.transient import MIN_LENGTH
 from alphadogs_stream.solvers import discovery, rehearsal
-from alphadogs_stream.solvers.case import SolverError
+from alphadogs_stream.solvers.cases.case import SolverError
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.solvers.rehearsal import Rehearsal
 from alphadogs_stream.streams.items import StreamMistake
-from alphadogs_stream.studies.file import read_study
-from alphadogs_stream.text import format_duration, format_value
+from alphadogs_stream.util.arrays import Floats
+from alphadogs_stream.util.text import format_duration, format_value
 
 
 def check(arguments: argparse.Namespace) -> int:

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from alphadogs_stream.validation import nearest
+from alphadogs_stream.util.validation import nearest
 
 
 def import_streams(spec: str) -> Any:

@@ -3,12 +3,12 @@
 import argparse
 
 from alphadogs_stream.api import load
-from alphadogs_stream.averaging import running_average
-from alphadogs_stream.averaging.series import average
-from alphadogs_stream.checkpoint import store
 from alphadogs_stream.cli import output
+from alphadogs_stream.estimation.average import average
+from alphadogs_stream.journal import store
 from alphadogs_stream.readers.series import read_column
-from alphadogs_stream.text import format_value
+from alphadogs_stream.series import running_average
+from alphadogs_stream.util.text import format_value
 
 
 def status(arguments: argparse.Namespace) -> int:

@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
-from alphadogs_stream.text import printable
+from alphadogs_stream.util.text import printable
 
 FAILED_RUN, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _MISTAKES = (ValueError, TypeError, FileNotFoundError, IsADirectoryError, ImportError)

@@ -13,7 +13,7 @@ import numpy as np
 
 from alphadogs_stream.readers.output import Output
 from alphadogs_stream.result import Result
-from alphadogs_stream.text import format_setting, printable
+from alphadogs_stream.util.text import format_setting, printable
 
 
 def show(result: Result, *, as_json: bool) -> None:

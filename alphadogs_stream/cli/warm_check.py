@@ -8,17 +8,17 @@ from typing import Literal, NamedTuple
 import anyio
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
-from alphadogs_stream.averaging.estimate import Estimate
-from alphadogs_stream.averaging.figures import Reading
-from alphadogs_stream.controller.settings import Settings
+from alphadogs_stream.config.settings import Settings
+from alphadogs_stream.estimation.estimate import Estimate
+from alphadogs_stream.problem.figures import Reading
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.solvers.rehearsal import Rehearsal
-from alphadogs_stream.solvers.stream import SolverStream
+from alphadogs_stream.solvers.running.stream import SolverStream
 from alphadogs_stream.space.region import Region
 from alphadogs_stream.streams.faults import DesignFailure
 from alphadogs_stream.streams.items import StreamMistake
-from alphadogs_stream.text import format_value
+from alphadogs_stream.util.arrays import Floats
+from alphadogs_stream.util.text import format_value
 
 # Both runs double until they agree. A slow transient looks like a fault, so only the end counts.
 _LENGTHS, _MOST_SECONDS = (50, 100, 200, 400, 800, 1600, 3200), 90.0

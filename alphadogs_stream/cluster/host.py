@@ -20,7 +20,7 @@ import anyio.from_thread
 import cloudpickle
 from distributed import WorkerPlugin, get_worker
 
-from alphadogs_stream.averaging.run import Run
+from alphadogs_stream.series.run import Run
 from alphadogs_stream.streams.fleet import Past
 from alphadogs_stream.streams.items import StreamMistake
 from alphadogs_stream.streams.memory import Memory

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from alphadogs_stream.extras import needs_extra
-from alphadogs_stream.validation import nearest, whole_number
+from alphadogs_stream.util.extras import needs_extra
+from alphadogs_stream.util.validation import nearest, whole_number
 
 # The class of dask-jobqueue for each queue, and the program that it submits with.
 _QUEUES = {"slurm": ("SLURMCluster", "sbatch"), "pbs": ("PBSCluster", "qsub")}

@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
 from alphadogs_stream.readers.sources import Source, which_exist
-from alphadogs_stream.readers.table import Column, Wanted
+from alphadogs_stream.readers.tables.table import Column, Wanted
+from alphadogs_stream.util.arrays import Floats
 
 
 class Computed:

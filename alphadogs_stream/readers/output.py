@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from alphadogs_stream.readers.account import Account
 from alphadogs_stream.readers.parser import Parser
-from alphadogs_stream.readers.table import Piece, Table, UnknownColumn, Wanted
-from alphadogs_stream.readers.timeline import NO_VALUE, Timeline
+from alphadogs_stream.readers.tables.table import Piece, Table, UnknownColumn, Wanted
+from alphadogs_stream.readers.tables.timeline import NO_VALUE, Timeline
+from alphadogs_stream.readers.text.account import Account
 
 _CHUNK = 2**19
 # A file is the same one while these many bytes before our place in it are.

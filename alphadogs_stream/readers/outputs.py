@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats, Ints
-from alphadogs_stream.readers.account import Account
 from alphadogs_stream.readers.computed import Computed
 from alphadogs_stream.readers.output import Output
 from alphadogs_stream.readers.sources import Source, locate
-from alphadogs_stream.readers.table import Table, UnknownColumn, Wanted
-from alphadogs_stream.readers.timeline import NO_VALUE
+from alphadogs_stream.readers.tables.table import Table, UnknownColumn, Wanted
+from alphadogs_stream.readers.tables.timeline import NO_VALUE
+from alphadogs_stream.readers.text.account import Account
+from alphadogs_stream.util.arrays import Floats, Ints
 
 Position = dict[str, Any]
 

@@ -5,13 +5,13 @@ import contextlib
 import numpy as np
 
 from alphadogs_stream.readers import dialects
-from alphadogs_stream.readers.account import Account
 from alphadogs_stream.readers.dialects.base import Dialect
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.lines import NeedsMore
-from alphadogs_stream.readers.reader import CUT_OFF, TableReader
-from alphadogs_stream.readers.table import Piece, UnknownColumn, Wanted
-from alphadogs_stream.readers.text import LONGEST_LINE, Decoder
+from alphadogs_stream.readers.tables.reader import CUT_OFF, TableReader
+from alphadogs_stream.readers.tables.table import Piece, UnknownColumn, Wanted
+from alphadogs_stream.readers.text.account import Account
+from alphadogs_stream.readers.text.decoding import LONGEST_LINE, Decoder
+from alphadogs_stream.readers.text.lines import NeedsMore
 
 # After so many rows with nothing between them, the next are tried at once. A try takes at most
 # _GROWTH times the rows that led to it, so failed tries keep the time in proportion to the size.

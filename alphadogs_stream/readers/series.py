@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats, Timed
-from alphadogs_stream.readers import headers
 from alphadogs_stream.readers.output import Output
 from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.sources import Source
-from alphadogs_stream.readers.table import Column, Wanted
-from alphadogs_stream.text import listing
-from alphadogs_stream.validation import nearest
+from alphadogs_stream.readers.tables.table import Column, Wanted
+from alphadogs_stream.readers.text import headers
+from alphadogs_stream.util.arrays import Floats, Timed
+from alphadogs_stream.util.text import listing
+from alphadogs_stream.util.validation import nearest
 
 
 def read_series(path: str | os.PathLike[str], column: str | int | None = None) -> Floats:

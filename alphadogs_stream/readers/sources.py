@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from alphadogs_stream.readers import folders
 from alphadogs_stream.readers.output import Files, Glance, glance
-from alphadogs_stream.readers.table import Column, UnknownColumn, Wanted, advice_on
-from alphadogs_stream.text import listing
-from alphadogs_stream.validation import nearest
+from alphadogs_stream.readers.tables.table import Column, UnknownColumn, Wanted, advice_on
+from alphadogs_stream.util.text import listing
+from alphadogs_stream.util.validation import nearest
 
 # The files of a folder appear one by one. A column is given up once another file has these rows.
 _PATIENCE = 200

@@ -7,7 +7,7 @@ import numpy as np
 
 from alphadogs_stream.result import Point, Result
 from alphadogs_stream.space.box import Box
-from alphadogs_stream.text import printable
+from alphadogs_stream.util.text import printable
 
 _LISTED = 8
 

@@ -5,11 +5,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from alphadogs_stream.arrays import Floats, Timed
-from alphadogs_stream.averaging.series import Average
-from alphadogs_stream.extras import needs_extra
+from alphadogs_stream.estimation.average import Average
 from alphadogs_stream.result import Trace
-from alphadogs_stream.text import format_value, printable
+from alphadogs_stream.util.arrays import Floats, Timed
+from alphadogs_stream.util.extras import needs_extra
+from alphadogs_stream.util.text import format_value, printable
 
 with needs_extra("plot"):
     from matplotlib.axes import Axes

@@ -14,13 +14,13 @@ from typing import Any, Literal
 import numpy as np
 
 from alphadogs_stream import plots
-from alphadogs_stream.arrays import Floats
-from alphadogs_stream.extras import needs_extra
 from alphadogs_stream.report import drawing, places, tables
 from alphadogs_stream.report.concerns import Concern, concerns
 from alphadogs_stream.report.surface import Surface
 from alphadogs_stream.result import Result
-from alphadogs_stream.text import format_value, printable
+from alphadogs_stream.util.arrays import Floats
+from alphadogs_stream.util.extras import needs_extra
+from alphadogs_stream.util.text import format_value, printable
 
 with needs_extra("plot"):
     from matplotlib import rc_context

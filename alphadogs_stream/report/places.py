@@ -4,12 +4,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
-from alphadogs_stream.extras import needs_extra
 from alphadogs_stream.report.drawing import BEST, FAILED, MODEL, POINTS, legend, name_axis, nothing
 from alphadogs_stream.report.surface import Surface, Table
 from alphadogs_stream.space.axes import ChoiceAxis, LogAxis
-from alphadogs_stream.text import format_setting, printable
+from alphadogs_stream.util.arrays import Floats
+from alphadogs_stream.util.extras import needs_extra
+from alphadogs_stream.util.text import format_setting, printable
 
 with needs_extra("plot"):
     from matplotlib.axes import Axes

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
+from alphadogs_stream.models.gaussian_process import Data, Hyper, Process, fit
 from alphadogs_stream.result import Result
 from alphadogs_stream.space.box import Box
-from alphadogs_stream.surrogates.gaussian_process import Data, Hyper, Process, fit
+from alphadogs_stream.util.arrays import Floats
 
 _LEAST_POINTS, _MOST_POINTS = 4, 400
 Table = dict[str, Any]  # as methods/picture.py makes them

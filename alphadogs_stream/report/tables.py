@@ -7,7 +7,7 @@ import numpy as np
 from alphadogs_stream.report.surface import Surface
 from alphadogs_stream.result import ChannelStats, Point, Result
 from alphadogs_stream.space.axes import Axis, ChoiceAxis, LogAxis
-from alphadogs_stream.text import format_cost, format_range, format_setting, format_value
+from alphadogs_stream.util.text import format_cost, format_range, format_setting, format_value
 
 Rows = list[list[str]]
 _MOST_CHANNELS = 40

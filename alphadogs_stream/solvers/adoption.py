@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.arrays import Timed
 from alphadogs_stream.readers.series import load_npy
-from alphadogs_stream.readers.table import Wanted
-from alphadogs_stream.readers.timeline import NO_VALUE
+from alphadogs_stream.readers.tables.table import Wanted
+from alphadogs_stream.readers.tables.timeline import NO_VALUE
 from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.solvers.followed import Followed
 from alphadogs_stream.streams.items import Batch, Rows, StreamMistake, is_pandas
+from alphadogs_stream.util.arrays import Timed
 
 
 def as_stream(

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import anyio
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
 from alphadogs_stream.readers.output import glance
-from alphadogs_stream.readers.table import Table, Wanted
-from alphadogs_stream.solvers.case import Plan
+from alphadogs_stream.readers.tables.table import Table, Wanted
+from alphadogs_stream.solvers.cases.case import Plan
 from alphadogs_stream.solvers.launcher import Launcher
+from alphadogs_stream.util.arrays import Floats
 
 _ROWS = 20
 # After the first table has rows, the others get so long to appear. With none, the look ends too.

@@ -11,14 +11,14 @@ import anyio
 import anyio.lowlevel
 import psutil
 
+from alphadogs_stream.processes.programs import Family, Supervised
 from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.sources import Source
-from alphadogs_stream.readers.table import UnknownColumn, Wanted
-from alphadogs_stream.solvers import rows
-from alphadogs_stream.solvers.processes import Family, Supervised
+from alphadogs_stream.readers.tables.table import UnknownColumn, Wanted
+from alphadogs_stream.solvers.running import rows
 from alphadogs_stream.streams.items import Rows, StreamMistake
 from alphadogs_stream.streams.threads import in_thread
-from alphadogs_stream.validation import whole_number
+from alphadogs_stream.util.validation import whole_number
 
 # With no process to watch, a solver whose output has not grown for so long has ended.
 QUIET_SECONDS = 120.0

@@ -16,16 +16,16 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
-from alphadogs_stream.solvers import machine
-from alphadogs_stream.solvers.case import Case, Plan, SolverError
+from alphadogs_stream.processes import machine
+from alphadogs_stream.solvers.cases.case import Case, Plan, SolverError
+from alphadogs_stream.solvers.cases.placeholders import Values, names_in
+from alphadogs_stream.solvers.cases.template import Template, digest
 from alphadogs_stream.solvers.commands import with_programs_found
 from alphadogs_stream.solvers.external import ExternalSolver
-from alphadogs_stream.solvers.placeholders import Values, names_in
 from alphadogs_stream.solvers.recipe import Recipe
-from alphadogs_stream.solvers.stream import SolverStream
-from alphadogs_stream.solvers.template import Template, digest
+from alphadogs_stream.solvers.running.stream import SolverStream
 from alphadogs_stream.space.box import Box
+from alphadogs_stream.util.arrays import Floats
 
 logger = logging.getLogger("alphadogs_stream")
 

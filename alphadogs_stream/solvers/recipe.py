@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from alphadogs_stream.readers.series import as_column
-from alphadogs_stream.readers.table import Wanted
-from alphadogs_stream.validation import flag, nearest, positive_number, whole_number
+from alphadogs_stream.readers.tables.table import Wanted
+from alphadogs_stream.util.validation import flag, nearest, positive_number, whole_number
 
 Words = tuple[str, ...]
 

@@ -9,12 +9,12 @@ import anyio
 import numpy as np
 import psutil
 
-from alphadogs_stream.arrays import Floats
 from alphadogs_stream.readers.outputs import Outputs
-from alphadogs_stream.solvers.case import SolverError
+from alphadogs_stream.solvers.cases.case import SolverError
 from alphadogs_stream.solvers.launcher import Launcher
-from alphadogs_stream.solvers.stream import HOW_TO_RESTART, SolverStream
+from alphadogs_stream.solvers.running.stream import HOW_TO_RESTART, SolverStream
 from alphadogs_stream.streams.items import RestartFailed
+from alphadogs_stream.util.arrays import Floats
 
 # It reads these rows in any case, and then more for a while, to see whether the solver ends.
 _LEAST_ROWS, _MOST_ROWS, _MORE_SECONDS = 20, 1000, 10.0

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats, Ints
 from alphadogs_stream.space.parameters import Choice, Integer, Log
+from alphadogs_stream.util.arrays import Floats, Ints
 
 # Neighbouring levels of fidelity are this far apart in the unit box, with the true one at 1. So a
 # stream borrows its noise, or its start, from another level at its place before a distant stream.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.space.axes import Axis, LevelAxis, axis_of, kind_of, level_axis
-from alphadogs_stream.text import describe
+from alphadogs_stream.util.arrays import Floats, Mask
+from alphadogs_stream.util.text import describe
 
 _NEAR_A_BOUND = 0.005
 # Each takes a coordinate, and the default method takes no more of those.

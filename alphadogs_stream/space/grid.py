@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
+from alphadogs_stream.util.arrays import Floats
 
 # Past this level, neighbours on the grid differ by less than a spline can resolve.
 FINEST_LEVEL = 22

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.validation import finite_number
+from alphadogs_stream.util.validation import finite_number
 
 _LARGEST_WHOLE = 2**53  # `x` holds it as a float.
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats, Mask
 from alphadogs_stream.space import grid
 from alphadogs_stream.space.allowed import Allowed, Limit
 from alphadogs_stream.space.places import Places
 from alphadogs_stream.space.polytope import Polytope
 from alphadogs_stream.space.traced import AS_GOOD_AS_EQUAL
+from alphadogs_stream.util.arrays import Floats, Mask
 
 # A region that is not the whole box is known by so many of its places, or by all if they are fewer.
 POOL = 2048

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
 from alphadogs_stream.space import grid, pool
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.space.places import Places
+from alphadogs_stream.util.arrays import Floats
 
 
 class Region(Places):

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
+from alphadogs_stream.util.arrays import Floats
 
 # A constant may be the result of a few operations on other constants.
 _CONSTANT_ULPS = 8

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import anyio
 from anyio.abc import TaskGroup
 
-from alphadogs_stream.averaging.run import Run
+from alphadogs_stream.series.run import Run
 from alphadogs_stream.streams.items import Layout
 from alphadogs_stream.streams.memory import Memory
 from alphadogs_stream.streams.owner import Delivery, Launch, Order, Owner

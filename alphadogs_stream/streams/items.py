@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
 from alphadogs_stream.streams.faults import DesignFailure
-from alphadogs_stream.text import Notice, listing
+from alphadogs_stream.util.arrays import Floats
+from alphadogs_stream.util.text import Notice, listing
 
 # Each takes up to 40 KiB for every stream.
 MOST_CHANNELS = 4096

@@ -15,9 +15,9 @@ from typing import Any
 import anyio
 import numpy as np
 
-from alphadogs_stream.arrays import Floats
 from alphadogs_stream.streams.items import Batch
 from alphadogs_stream.streams.sources import HAND_IN_SECONDS, Source, resolve, wrap
+from alphadogs_stream.util.arrays import Floats
 
 logger = logging.getLogger("alphadogs_stream")
 

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from alphadogs_stream import optimize_sync
-from alphadogs_stream.controller.engine import Engine
-from alphadogs_stream.controller.settings import check
-from alphadogs_stream.surrogates.remoteness import Remoteness
+from alphadogs_stream.config.settings import check
+from alphadogs_stream.engine.engine import Engine
+from alphadogs_stream.strategies.dogs.remoteness import Remoteness
 from benchmarks import runner
 from benchmarks.paper.functions import METHODS, TOLD
 from simulators import Parabola, Schwefel

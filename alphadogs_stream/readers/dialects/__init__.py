@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from alphadogs_stream.readers.dialects.base import Dialect
-from alphadogs_stream.readers.reader import TableReader
+from alphadogs_stream.readers.tables.reader import TableReader
 
 DIALECTS: tuple[type[Dialect], ...] = tuple(
     pkgutil.resolve_name(f"{__name__}.{name}")

@@ -2,10 +2,10 @@
 
 import re
 
-from alphadogs_stream.readers.account import Reason
 from alphadogs_stream.readers.dialects.base import Dialect
-from alphadogs_stream.readers.reader import TableReader
-from alphadogs_stream.readers.table import Clock
+from alphadogs_stream.readers.tables.reader import TableReader
+from alphadogs_stream.readers.tables.table import Clock
+from alphadogs_stream.readers.text.account import Reason
 
 _PAIR = re.compile(r"([^\s=|][^=]*?)\s*=\s*(\S+)")
 _SUMMARY = re.compile(r"\s*(?:A V E R A G E S|R M S +F L U C|DV/DL, AVERAGES)")

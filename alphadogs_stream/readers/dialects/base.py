@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from alphadogs_stream.arrays import Ints
-from alphadogs_stream.readers.reader import TableReader
+from alphadogs_stream.readers.tables.reader import TableReader
+from alphadogs_stream.util.arrays import Ints
 
 
 class Dialect:

@@ -1,8 +1,8 @@
 """The trajectory of the Colvars module. A vector stands under one name, as `( x , y , z )`."""
 
-from alphadogs_stream.arrays import Ints
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.table import Ties
+from alphadogs_stream.readers.tables.table import Ties
+from alphadogs_stream.util.arrays import Ints
 
 
 class Colvars(Plain):

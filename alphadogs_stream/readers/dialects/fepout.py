@@ -1,9 +1,9 @@
 """The free-energy output of NAMD, whose two lines of titles do not stand one over each column."""
 
-from alphadogs_stream.readers.account import Reason
 from alphadogs_stream.readers.dialects.base import Dialect
-from alphadogs_stream.readers.reader import CUT_OFF
-from alphadogs_stream.readers.table import Clock, Ties
+from alphadogs_stream.readers.tables.reader import CUT_OFF
+from alphadogs_stream.readers.tables.table import Clock, Ties
+from alphadogs_stream.readers.text.account import Reason
 
 _FIRST = ("FepEnergy", "STEP", "Elec_l", "Elec_dl", "vdW_l", "vdW_dl", "dE")
 # Without alchEnsembleAvg, it writes no running averages.

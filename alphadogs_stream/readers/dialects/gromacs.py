@@ -2,10 +2,10 @@
 
 import re
 
-from alphadogs_stream.readers.account import Reason
 from alphadogs_stream.readers.dialects.base import Dialect
-from alphadogs_stream.readers.reader import CUT_OFF, TableReader
-from alphadogs_stream.readers.table import Clock, Ties
+from alphadogs_stream.readers.tables.reader import CUT_OFF, TableReader
+from alphadogs_stream.readers.tables.table import Clock, Ties
+from alphadogs_stream.readers.text.account import Reason
 
 _STEP = r" {11}Step {11}Time(?: {9}Lambda)?\s*$"
 _FIELD = 15

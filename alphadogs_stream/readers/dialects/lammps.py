@@ -7,14 +7,14 @@ state, also where `reset_timestep` has given that another number.
 import itertools
 import re
 
-from alphadogs_stream.arrays import Ints
-from alphadogs_stream.readers import cells
-from alphadogs_stream.readers.account import Reason
 from alphadogs_stream.readers.dialects.base import Dialect
-from alphadogs_stream.readers.headers import Names
-from alphadogs_stream.readers.reader import CUT_OFF, TableReader
-from alphadogs_stream.readers.table import Clock, Seam, Table, Ties, UnknownColumn
-from alphadogs_stream.readers.watch import Watch
+from alphadogs_stream.readers.probes.watch import Watch
+from alphadogs_stream.readers.tables.reader import CUT_OFF, TableReader
+from alphadogs_stream.readers.tables.table import Clock, Seam, Table, Ties, UnknownColumn
+from alphadogs_stream.readers.text import cells
+from alphadogs_stream.readers.text.account import Reason
+from alphadogs_stream.readers.text.headers import Names
+from alphadogs_stream.util.arrays import Ints
 
 _MEMORY = r"Per MPI rank memory allocation|Memory usage per processor"
 _MULTI = re.compile(r"-{5,} Step +(\d+) -+ CPU = +(\S+)")

@@ -4,13 +4,13 @@ Three lines of titles come first. Each block has a line with its step and its nu
 then those rows, each led by its number.
 """
 
-from alphadogs_stream.readers import cells
-from alphadogs_stream.readers.cells import Row
 from alphadogs_stream.readers.dialects.base import Dialect
-from alphadogs_stream.readers.headers import Names
-from alphadogs_stream.readers.probes import Layout, Probes, probes_asked
-from alphadogs_stream.readers.reader import CUT_OFF, TableReader
-from alphadogs_stream.readers.table import Clock, Table, Ties, Wanted
+from alphadogs_stream.readers.probes.columns import Layout, Probes, probes_asked
+from alphadogs_stream.readers.tables.reader import CUT_OFF, TableReader
+from alphadogs_stream.readers.tables.table import Clock, Table, Ties, Wanted
+from alphadogs_stream.readers.text import cells
+from alphadogs_stream.readers.text.cells import Row
+from alphadogs_stream.readers.text.headers import Names
 
 
 class LammpsBlocks(Dialect):

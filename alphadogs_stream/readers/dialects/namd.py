@@ -1,9 +1,9 @@
 """NAMD's log: `ENERGY:` rows, which `ETITLE:` names before every tenth of them."""
 
-from alphadogs_stream.readers.account import Reason
 from alphadogs_stream.readers.dialects.base import Dialect
-from alphadogs_stream.readers.reader import CUT_OFF
-from alphadogs_stream.readers.table import Clock, Ties
+from alphadogs_stream.readers.tables.reader import CUT_OFF
+from alphadogs_stream.readers.tables.table import Clock, Ties
+from alphadogs_stream.readers.text.account import Reason
 
 # A restarted run can write nine rows before its first title, with other output between them.
 _TITLE_WITHIN = 2000

@@ -2,10 +2,10 @@
 
 import re
 
-from alphadogs_stream.readers import cells
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.headers import Names
-from alphadogs_stream.readers.reader import TableReader
+from alphadogs_stream.readers.tables.reader import TableReader
+from alphadogs_stream.readers.text import cells
+from alphadogs_stream.readers.text.headers import Names
 
 # Nek5000 reads the count and ignores the rest of its line. Neko goes on with the fields' names.
 _COUNT = re.compile(

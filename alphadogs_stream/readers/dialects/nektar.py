@@ -3,7 +3,7 @@
 import re
 
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.headers import Names
+from alphadogs_stream.readers.text.headers import Names
 
 _VARIABLES = re.compile(r"# History data for variables \(:?([^)]*)\)", re.I)
 _POINT = re.compile(r"#\s*\d+\s*[-\d]")

@@ -2,14 +2,14 @@
 
 import re
 
-from alphadogs_stream.arrays import Ints
-from alphadogs_stream.readers import cells, headers
-from alphadogs_stream.readers.account import Reason
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.headers import Names
-from alphadogs_stream.readers.reader import CUT_OFF, TableReader
-from alphadogs_stream.readers.table import Clock
-from alphadogs_stream.text import listing
+from alphadogs_stream.readers.tables.reader import CUT_OFF, TableReader
+from alphadogs_stream.readers.tables.table import Clock
+from alphadogs_stream.readers.text import cells, headers
+from alphadogs_stream.readers.text.account import Reason
+from alphadogs_stream.readers.text.headers import Names
+from alphadogs_stream.util.arrays import Ints
+from alphadogs_stream.util.text import listing
 
 _PROBES = re.compile(r"#\s*(?:Probe|Time)((?:\s+\d+)+)\s*")
 _NESTED = re.compile(r"(\w+)\((\w+(?:[, ]+\w+)+)\)")  # forces(pressure viscous)

@@ -1,10 +1,10 @@
 """OpenMM's StateDataReporter. With `append=True` it writes no new header."""
 
-from alphadogs_stream.readers.account import Reason
-from alphadogs_stream.readers.cells import Delimiter
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.headers import Names
-from alphadogs_stream.readers.table import Clock, Ties
+from alphadogs_stream.readers.tables.table import Clock, Ties
+from alphadogs_stream.readers.text.account import Reason
+from alphadogs_stream.readers.text.cells import Delimiter
+from alphadogs_stream.readers.text.headers import Names
 
 _COUNTS_AGAIN = Reason(
     "the step counter starts again with no new header, which is taken for a continued run, so all "

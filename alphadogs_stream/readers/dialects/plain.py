@@ -9,17 +9,18 @@ import re
 from collections import deque
 from typing import ClassVar
 
-from alphadogs_stream.arrays import Ints
-from alphadogs_stream.readers import cells, headers, setup_tables, shapes
-from alphadogs_stream.readers.account import Reason
-from alphadogs_stream.readers.cells import Delimiter
 from alphadogs_stream.readers.dialects.base import Dialect
-from alphadogs_stream.readers.headers import Names
-from alphadogs_stream.readers.labels import Labels
-from alphadogs_stream.readers.probes import Layout, Probes, probes_asked
-from alphadogs_stream.readers.reader import CUT_OFF, NO_VALUE, TableReader
-from alphadogs_stream.readers.table import Clock, Seam, Table, Ties, Wanted
-from alphadogs_stream.readers.watch import Watch, layout_of
+from alphadogs_stream.readers.probes.columns import Layout, Probes, probes_asked
+from alphadogs_stream.readers.probes.watch import Watch, layout_of
+from alphadogs_stream.readers.tables import setup_tables, shapes
+from alphadogs_stream.readers.tables.labels import Labels
+from alphadogs_stream.readers.tables.reader import CUT_OFF, NO_VALUE, TableReader
+from alphadogs_stream.readers.tables.table import Clock, Seam, Table, Ties, Wanted
+from alphadogs_stream.readers.text import cells, headers
+from alphadogs_stream.readers.text.account import Reason
+from alphadogs_stream.readers.text.cells import Delimiter
+from alphadogs_stream.readers.text.headers import Names
+from alphadogs_stream.util.arrays import Ints
 
 _BROKEN_NUMBER = re.compile(r"[-+.]{0,2}\d")
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV", "#VAL", "#NUM", "#REF")

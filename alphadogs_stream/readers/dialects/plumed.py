@@ -1,7 +1,7 @@
 """PLUMED's COLVAR and its like. A restart appends, under a new `#! FIELDS` line."""
 
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.headers import Names
+from alphadogs_stream.readers.text.headers import Names
 
 
 class Plumed(Plain):

@@ -2,13 +2,14 @@
 
 import re
 
-from alphadogs_stream.readers import cells, headers, turns
-from alphadogs_stream.readers.cells import Delimiter, Row
 from alphadogs_stream.readers.dialects.base import Dialect
-from alphadogs_stream.readers.headers import Names
-from alphadogs_stream.readers.probes import Layout, Probes, probe_of, probes_asked
-from alphadogs_stream.readers.reader import CUT_OFF, TableReader
-from alphadogs_stream.readers.table import Clock, Table, Ties, Wanted
+from alphadogs_stream.readers.probes import turns
+from alphadogs_stream.readers.probes.columns import Layout, Probes, probe_of, probes_asked
+from alphadogs_stream.readers.tables.reader import CUT_OFF, TableReader
+from alphadogs_stream.readers.tables.table import Clock, Table, Ties, Wanted
+from alphadogs_stream.readers.text import cells, headers
+from alphadogs_stream.readers.text.cells import Delimiter, Row
+from alphadogs_stream.readers.text.headers import Names
 
 _STAMP = re.compile(
     r"[#%!\s]*+(?:t|(?i:time|(?:time ?)?step|iter(?:ation)?))[=:\s]++"

@@ -2,10 +2,10 @@
 
 import re
 
-from alphadogs_stream.readers.cells import Delimiter
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.headers import Names
-from alphadogs_stream.readers.table import Clock, Table, Ties
+from alphadogs_stream.readers.tables.table import Clock, Table, Ties
+from alphadogs_stream.readers.text.cells import Delimiter
+from alphadogs_stream.readers.text.headers import Names
 
 _AXIS = re.compile(r"(?:.*: )?(Physical Time|Time|Time Step|Iteration)(?: \(\w+\))?")
 

@@ -3,11 +3,11 @@
 `Time_Iter` is the clock: `Cur_Time` begins again at a restart, and `Time(sec)` is wall-clock time.
 """
 
-from alphadogs_stream.readers import cells
-from alphadogs_stream.readers.cells import Delimiter
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.headers import Names
-from alphadogs_stream.readers.table import Clock, Ties
+from alphadogs_stream.readers.tables.table import Clock, Ties
+from alphadogs_stream.readers.text import cells
+from alphadogs_stream.readers.text.cells import Delimiter
+from alphadogs_stream.readers.text.headers import Names
 
 # A steady run looks like the first time step of an unsteady one. It is taken for steady after so
 # many lines: few while it runs, as its rows wait for the verdict.

@@ -3,7 +3,7 @@
 import re
 
 from alphadogs_stream.readers.dialects.plain import Plain
-from alphadogs_stream.readers.headers import Names
+from alphadogs_stream.readers.text.headers import Names
 
 _LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"', re.I)
 _AXIS = re.compile(r'@\s*([xy])axis\s+label\s+"(.*)"', re.I)

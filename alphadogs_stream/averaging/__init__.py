@@ -1,1 +1,0 @@
-"""Averages, their error bars, and initial transients."""

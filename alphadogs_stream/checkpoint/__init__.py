@@ -1,1 +1,0 @@
-"""Durable storage of records and snapshots. It does not know what they mean."""

@@ -1,0 +1,1 @@
+"""From keywords, study files and flags to a problem, a strategy and the settings of the engine."""

@@ -1,0 +1,1 @@
+"""Starting streams, and entering what they deliver."""

@@ -1,0 +1,139 @@
+"""The part of a run that follows its transient, seen through the statistics that are used."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from alphadogs_stream.series.approach import remaining_drift
+from alphadogs_stream.series.autoregression import MeanError, mean_error
+from alphadogs_stream.series.blocks import Blocks, Moments
+from alphadogs_stream.series.cycles import Cycles, find_cycles, find_onset
+from alphadogs_stream.series.transient import Flag, find_transient
+from alphadogs_stream.util.arrays import Floats
+
+
+class Statistics(NamedTuple):
+    """The channels whose mean is used, and those whose variance is. Means come first in vectors."""
+
+    means: tuple[int, ...]
+    variances: tuple[int, ...]
+    params: bool = False  # whether the parameters are used too
+
+    @classmethod
+    def union(cls, several: Iterable["Statistics"]) -> "Statistics":
+        distinct = set(several)
+        means = {channel for each in distinct for channel in each.means}
+        variances = {channel for each in distinct for channel in each.variances}
+        return cls(
+            tuple(sorted(means)), tuple(sorted(variances)), any(each.params for each in distinct)
+        )
+
+    @property
+    def channels(self) -> list[int]:
+        return sorted({*self.means, *self.variances})
+
+    def of(self, moments: Moments) -> Floats:
+        return np.concatenate([moments.mean[list(self.means)], moments.var[list(self.variances)]])
+
+    def series(self, blocks: Blocks, centre: Floats) -> Floats:
+        """Blocks × statistics: series whose means are the statistics."""
+        columns = blocks.means[:, list(self.means)]
+        if self.variances:
+            columns = np.hstack([columns, blocks.spreads(centre)[:, list(self.variances)]])
+        return columns
+
+
+class Settling(NamedTuple):
+    """Lengths are in samples."""
+
+    cut: int
+    flag: Flag | None
+    transient: int  # Of cycles, more than this may be cut, to make them exact.
+    period: float  # 0 unless some statistic is periodic
+
+
+def settle(
+    blocks: Blocks, statistics: Statistics, *, may_cut: bool, may_cycle: bool = True
+) -> Settling:
+    """The latest cut and the worst flag over all the statistics."""
+    series = statistics.series(blocks, blocks.moments(len(blocks) // 2).mean)
+    found = []
+    for column in series.T:
+        # Several lines together can imitate ringing that dies away.
+        tried = may_cycle and len(column) and remaining_drift(column) is None
+        if tried and (onset := find_onset(column, blocks.weights, may_cut=may_cut)):
+            found.append(Settling(onset.cut, None, onset.settled, onset.period))
+        else:
+            cut, flag = find_transient(column, may_cut=may_cut)
+            found.append(Settling(cut, flag, cut, 0.0))
+    flags = {each.flag for each in found}
+    worst: tuple[Flag, ...] = ("not stationary", "too short")
+    flag = next((flag for flag in worst if flag in flags), None)
+    # Equal block means can also come from a period that divides the block.
+    if flags == {"constant"} and not blocks.moments().squares[list(statistics.means)].any():
+        flag = "constant"
+    return Settling(
+        blocks.size * max((each.cut for each in found), default=0),
+        flag,
+        blocks.size * max((each.transient for each in found), default=0),
+        blocks.size * max((each.period for each in found), default=0.0),
+    )
+
+
+class Kept:
+    """A run without its first `cut` samples, rounded up to whole blocks."""
+
+    def __init__(
+        self, blocks: Blocks, cut: int, statistics: Statistics, *, may_cycle: bool = False
+    ) -> None:
+        start = min(-(-cut // blocks.size), len(blocks) - 1)
+        self.moments = blocks.moments(start)
+        raw, weights = statistics.series(blocks, self.moments.mean)[start:], blocks.weights[start:]
+        series = raw - raw[-1]
+        # Each block's pull on the statistics: its distance from them, times its share of the time.
+        shares = weights / weights.mean()
+        self.series = (series - weights @ series / weights.sum()) * shares[:, None]
+        self._unfinished, self._drift = np.zeros((2, self.series.shape[1]))
+        if blocks.count % blocks.size:
+            finished = blocks.moments(start, len(blocks))
+            self._unfinished = statistics.of(self.moments) - statistics.of(finished)
+        found = (find_cycles(column, weights) for column in raw.T) if may_cycle else ()
+        periodic = {number: cycles for number, cycles in enumerate(found) if cycles}
+        self.is_periodic = bool(periodic)
+        if periodic:
+            self._remove(periodic, statistics)
+
+    def _remove(self, periodic: dict[int, Cycles], statistics: Statistics) -> None:
+        plain, means = self.moments, len(statistics.means)
+        mean, var = plain.mean.copy(), plain.var
+        for number, cycles in periodic.items():
+            self.series[:, number] = cycles.residual
+            self._unfinished[number], self._drift[number] = 0.0, cycles.drift
+            if number < means:
+                mean[statistics.means[number]] = cycles.mean
+            else:  # It is about the plain mean, which the means before it have corrected.
+                channel = statistics.variances[number - means]
+                var[channel] = max(cycles.mean - (mean - plain.mean)[channel] ** 2, 0.0)
+        self.moments = plain.replaced(mean, var)
+
+    def sigmas(self) -> Floats:
+        """The standard error of each statistic."""
+        return np.array([error.sigma for error in self.errors()])
+
+    def errors(self) -> list[MeanError]:
+        pairs = zip(
+            map(mean_error, self.series.T.copy()),
+            np.hypot(self._unfinished, self._drift),
+            strict=True,
+        )
+        return [MeanError(math.hypot(sigma, rest), dof) for (sigma, dof), rest in pairs]
+
+    def error(self, weights: Floats) -> MeanError:
+        """The standard error of a weighted sum of the statistics, with all their correlations."""
+        sigma, dof = mean_error(self.series @ weights)
+        # The unfinished block is not in the model, and can be all the error of a periodic series.
+        return MeanError(
+            math.hypot(sigma, self._unfinished @ weights, self._drift @ np.abs(weights)), dof
+        )

@@ -1,0 +1,1 @@
+"""The events of a study, their replay, and their bytes in a checkpoint."""

@@ -1,0 +1,1 @@
+"""What is believed of the statistics between the designs that were run."""

@@ -1,0 +1,94 @@
+"""Constraints: the merit that ranks points while they are sought, and the chance that all hold.
+
+The merit is an exact penalty function: the objective, plus each violation times a weight that is
+large enough for no point that plainly breaks a limit to look better than one that meets them.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from alphadogs_stream.estimation.pooling import Pool
+from alphadogs_stream.util.arrays import Floats
+
+CONFIDENCE = 0.95
+# The standard errors by which one average, looked at once, has to meet a constraint.
+ONE_LOOK = float(ndtri(CONFIDENCE))
+# A constraint's spread counts for this many times the objective's; and for so many times more
+# while no point is feasible, and at most.
+_WEIGHT, _UNTIL_FEASIBLE, _MOST = 3.0, 10.0, 1e3
+
+
+def log_chance(values: Floats, sigmas: Floats) -> Floats:
+    """That the constraints along the last axis all hold, if their errors are independent."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scores = np.where(sigmas > 0, -values / sigmas, np.where(values <= 0, np.inf, -np.inf))
+    total: Floats = log_ndtr(np.nan_to_num(scores, nan=-1e6, posinf=1e6, neginf=-1e6)).sum(axis=-1)
+    return total
+
+
+def are_met(limits: ArrayLike) -> bool:
+    """`limits` has each constraint's value and error."""
+    values, sigmas = np.reshape(limits, (-1, 2)).astype(float).T
+    return bool(log_chance(values, sigmas) >= np.log(CONFIDENCE))
+
+
+def beyond_luck(averages: float, growth: float) -> float:
+    """The standard errors by which a constraint has to be met, if there were many chances.
+
+    Among so many independent averages, each watched while its samples grow by the factor `growth`,
+    luck takes one that far in 5% of cases. In the logarithm of its length, an average over its
+    error is an Ornstein-Uhlenbeck process, which reaches a high level z at the rate z φ(z) / 2.
+    """
+
+    def excess(z: float) -> float:
+        rate = z * math.exp(-(z**2) / 2) / math.sqrt(8 * math.pi)
+        return float(max(averages, 1) * (ndtr(-z) + rate * math.log(growth)) - (1 - CONFIDENCE))
+
+    return float(brentq(excess, 1, 10))
+
+
+def penalties(objective: Pool, limits: Sequence[Pool]) -> Floats:
+    """The weight of each constraint."""
+    rows = objective.settled if objective.settled.sum() > 2 else ~np.isnan(objective.value)
+    if not rows.any():
+        return np.ones(len(limits))
+    weights: Floats = (
+        _WEIGHT
+        * _spread(objective.value[rows])
+        / np.array([_spread(each.value[rows]) for each in limits])
+    )
+    values = np.column_stack([each.value[rows] for each in limits])
+    sigmas = np.column_stack([np.hypot(each.sigma, each.doubt)[rows] for each in limits])
+    if not (feasible := (values <= 0).all(axis=1)).any():
+        return _UNTIL_FEASIBLE * weights
+    value, doubt = objective.value[rows], 2 * np.hypot(objective.sigma, objective.doubt)[rows]
+    broken = (values > 2 * sigmas).any(axis=1)
+    gains = value[feasible].min() - (value + doubt)[broken]
+    needed = 2 * (gains / (values[broken].clip(0) @ weights)).max(initial=0.0)
+    return weights * float(np.clip(needed, 1.0, _MOST))
+
+
+def merit(objective: Pool, limits: Sequence[Pool], weights: Floats) -> Pool:
+    value, variance, doubt = objective.value.copy(), objective.sigma**2, objective.doubt.copy()
+    for limit, weight in zip(limits, weights, strict=True):
+        with np.errstate(all="ignore"):
+            # How far it matters here: not at all where it is met with room to spare.
+            share = np.nan_to_num(ndtr(2 + limit.value / np.hypot(limit.sigma, limit.doubt)))
+            variance = variance + (weight * share * limit.sigma) ** 2
+        value += weight * np.maximum(limit.value, 0.0)
+        doubt += weight * share * limit.doubt
+    short = np.any([each.short for each in (objective, *limits)], axis=0)
+    proven = np.all([each.proven for each in (objective, *limits)], axis=0)
+    sigma = np.nan_to_num(np.sqrt(variance), nan=np.inf, posinf=np.inf)
+    return replace(objective, value=value, sigma=sigma, doubt=doubt, short=short, proven=proven)
+
+
+def _spread(values: Floats) -> float:
+    """Wild values far from the optimum do not count."""
+    return float(np.ptp(np.quantile(values, [0.1, 0.75])) or np.ptp(values) or abs(values[0]) or 1)

@@ -1,0 +1,108 @@
+"""From the errors of the statistics to the error of the objective."""
+
+import functools
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from alphadogs_stream.estimation.kept import Kept, Statistics
+from alphadogs_stream.problem.traced import Objective
+from alphadogs_stream.series.blocks import Moments
+from alphadogs_stream.series.transient import MIN_LENGTH
+from alphadogs_stream.util.arrays import Floats
+
+_BATCHES = 24
+
+
+def linearize(
+    objective: Objective, moments: Moments, statistics: Statistics, covariance: Floats
+) -> tuple[Floats, float]:
+    """The objective's best linear fit over the statistics' error, and the rms of what is left.
+
+    A derivative would be wrong at a kink, where the slope depends on which side the truth is.
+    """
+    size = len(covariance)
+    if (objective.is_plain_mean and size == 1) or not size:
+        return np.ones(size), 0.0
+    scales = np.sqrt(np.diag(covariance))
+    safe = np.where(scales > 0, scales, 1.0)
+    # The ridge keeps a slope measurable along directions in which the errors cancel.
+    factor = np.linalg.cholesky(covariance / np.outer(safe, safe) + 1e-4 * np.eye(size))
+    normals = normal_design(size, max(16, 3 * size))
+    changes = _shifted(objective, moments, statistics, normals @ factor.T * scales)
+    changes -= objective(moments.mean, moments.var)
+    defined = np.isfinite(changes)
+    # Where the objective is undefined, the change is taken as the largest one seen.
+    changes[~defined] = np.abs(changes[defined]).max(initial=0.0)
+    whitened = normals.T @ changes / len(normals)
+    rest = math.sqrt(np.mean((changes - normals @ whitened) ** 2))
+    return np.linalg.solve(factor.T, whitened) / safe, rest
+
+
+def where_defined(
+    objective: Objective, moments: Moments, statistics: Statistics, sigmas: Floats
+) -> tuple[float, float] | None:
+    """For statistics at which the objective is undefined: a value close by, and how far off it is.
+
+    None if it is undefined all over their error, so that more samples would not help.
+    """
+    if not sigmas.any():
+        return None
+    normals = normal_design(len(sigmas), max(16, 3 * len(sigmas)))
+    # A few samples can hide most of their own spread.
+    for width in (1, 2, 8) if moments.count < MIN_LENGTH else (1, 2):
+        values = _shifted(objective, moments, statistics, width * normals * sigmas)
+        if len(defined := values[np.isfinite(values)]) > 1:
+            return float(defined.mean()), float(np.ptp(defined))
+    return None
+
+
+def largest_change(
+    objective: Objective, moments: Moments, statistics: Statistics, shift: Floats
+) -> float:
+    """Of the objective, when the statistics move by `shift` or against it."""
+    if not shift.any():
+        return 0.0
+    values = _shifted(objective, moments, statistics, np.array([shift, -shift]))
+    changes = np.abs(values - objective(moments.mean, moments.var))
+    return float(changes[np.isfinite(changes)].max(initial=0.0))
+
+
+def _shifted(
+    objective: Objective, moments: Moments, statistics: Statistics, shifts: Floats
+) -> Floats:
+    means = np.tile(moments.mean, (len(shifts), 1))
+    variances = np.tile(moments.var, (len(shifts), 1))
+    means[:, list(statistics.means)] += shifts[:, : len(statistics.means)]
+    variances[:, list(statistics.variances)] += shifts[:, len(statistics.means) :]
+    # Reflection keeps a variance positive.
+    return np.array([objective(*case) for case in zip(means, np.abs(variances), strict=True)])
+
+
+def rough_covariance(kept: Kept, sigmas: Floats) -> Floats:
+    """The statistics' joint error: their own standard errors, and the correlation of batches."""
+    if len(sigmas) < 2:
+        return np.diag(sigmas**2)
+    length = max(1, len(kept.series) // _BATCHES)
+    whole = len(kept.series) // length * length
+    batches = kept.series[-whole:].reshape(-1, length, len(sigmas)).mean(axis=1)
+    batches -= batches.mean(axis=0)
+    norms = np.linalg.norm(batches, axis=0)
+    batches /= np.where(norms > 0, norms, 1.0)
+    correlation = batches.T @ batches
+    np.fill_diagonal(correlation, 1.0)
+    covariance: Floats = correlation * np.outer(sigmas, sigmas)
+    return covariance
+
+
+@functools.cache
+def normal_design(size: int, count: int) -> Floats:
+    """`count` fixed pairs of opposite, near-normal points, whose covariance is the identity."""
+    levels = ndtri((np.arange(count) + 0.5) / count)
+    order = np.random.default_rng(0)
+    points = np.column_stack([order.permutation(levels) for _ in range(size)])
+    points = np.vstack([points, -points])
+    factor = np.linalg.cholesky(points.T @ points / len(points))
+    design: Floats = np.linalg.solve(factor, points.T).T
+    return design

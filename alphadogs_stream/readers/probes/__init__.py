@@ -1,0 +1,1 @@
+"""Probes that take turns under one time."""

@@ -1,0 +1,1 @@
+"""A journal as a `Result`, and the words of its message."""

@@ -1,0 +1,1 @@
+"""The numerics of one series: its transient, its mean, and the error of that."""

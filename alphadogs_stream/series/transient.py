@@ -1,0 +1,152 @@
+"""Where a series' initial transient ends, and whether what follows has settled.
+
+An autoregressive model of the last half whitens the whole series. A start that does not belong
+leaves prediction errors that are too large, singly or in batches. The cut drops batches while their
+squares exceed twice what is expected, which is the marginal standard error rule (MSER), but only
+where chance is an unlikely reason: plain MSER cuts something off most short stationary series.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from alphadogs_stream.series.approach import has_stopped, remaining_drift
+from alphadogs_stream.series.autoregression import burg, innovations, mean_error
+from alphadogs_stream.util.arrays import Floats, compiled
+
+Flag = Literal["constant", "too short", "not stationary"]
+
+MIN_LENGTH = 16
+# Evidence needed for a cut; white noise gives it in under one series of a hundred.
+_SIGNIFICANT = 14.0
+_CONTINUED = 3.0
+# A decay goes on below the noise after it was last seen.
+_MARGIN = 1.3
+# A shift between two parts, in standard errors, that counts as drift.
+_DRIFT = 4.0
+# In ranges of the last half: a start that is farther off than this says no more.
+_FARTHEST = 1e6
+
+
+class Transient(NamedTuple):
+    cut: int
+    flag: Flag | None
+
+
+def find_transient(series: Floats, *, may_cut: bool = True) -> Transient:
+    """The number of terms to drop, at most half, and what is wrong with the rest."""
+    length, half = len(series), len(series) // 2
+    if length < MIN_LENGTH:
+        return Transient(0, "too short")
+    if np.ptp(series) == 0:
+        return Transient(0, "constant")
+    # Without noise, an approach never becomes stationary, only negligible.
+    if remaining_drift(series) is not None:
+        return Transient(half * may_cut, None if has_stopped(series) else "not stationary")
+    series = _in_its_own_units(series)
+    seen = _misfit_start(series, half)
+    if seen > length // 16 and not _starts_apart(series, seen):
+        # A burst in a chaotic series misfits too. A long cut is costly, so it needs more.
+        seen = _misfit_start(series, length // 16)
+    cut = min(math.ceil(_MARGIN * seen), half) if may_cut else 0
+    kept = series[cut:]
+    at_limit = _MARGIN * seen >= half and _shifted(series[half:], series[half // 2 : half], 2.0)
+    drifts = at_limit or _trends(kept) or _changes_late(kept) or _falls_quiet(kept)
+    return Transient(cut, "not stationary" if drifts else None)
+
+
+def _in_its_own_units(series: Floats) -> Floats:
+    """Those of the last half, in which the start has no say; if that is flat, its least event."""
+    series = series - series[-1]
+    unit = np.ptp(series[len(series) // 2 :]) or np.abs(series[series != 0]).min()
+    scaled: Floats = series.clip(-_FARTHEST * unit, _FARTHEST * unit) / unit
+    return scaled
+
+
+def _starts_apart(series: Floats, seen: int) -> bool:
+    """A transient is at its strongest in the beginning: off in its level, or louder."""
+    start, rest = series[: -(-seen // 3)], series[seen:]
+    sigma = mean_error(rest).sigma * math.sqrt(1 + len(rest) / len(start))
+    by_chance = max(min(sigma, rest.std()), rest.std() / len(start))
+    return bool(abs(start.mean() - rest.mean()) > 3 * by_chance or start.var() > 4 * rest.var())
+
+
+def _trends(series: Floats) -> bool:
+    """Whether the two halves differ by more than the scatter about a straight line explains."""
+    half = len(series) // 2
+    shift = series[half:].mean() - series[:half].mean()
+    sigma, dof = mean_error(series - shift * np.linspace(-1, 1, len(series)))
+    if abs(shift) > _DRIFT * 2 * sigma * (1 + 4 / max(dof, 2.0)):
+        return True
+    # A series that wanders has no scatter to compare with: it is hardly longer than its memory.
+    if abs(shift) > series.std() * max(1.0, 7 / math.sqrt(len(series))):
+        return True
+    sigma, dof = mean_error(series)
+    return bool(dof < 2 and sigma > series.std() / 2)
+
+
+def _changes_late(series: Floats) -> bool:
+    """Whether the end departs from the beginning, by enough to move the mean."""
+    late = _misfit_start(series[::-1].copy(), len(series) // 2) if len(series) >= MIN_LENGTH else 0
+    # One stray value is no change of state.
+    return late >= 4 and _shifted(series[:-late], series[-late:], _DRIFT)
+
+
+def _falls_quiet(series: Floats) -> bool:
+    """As when chaos collapses. A model of the loud part explains a quiet end all too well."""
+    if len(series) < 4 * MIN_LENGTH:
+        return False
+    *early, _, _, _, last = np.array_split(series, 8)
+    sizes = (np.ptp, lambda part: np.median(np.abs(np.diff(part))))
+    return all(10 * size(last) < min(map(size, early)) for size in sizes)
+
+
+def _shifted(reference: Floats, other: Floats, errors: float) -> bool:
+    sigma, dof = mean_error(reference)
+    shift = abs(other.mean() - reference.mean())
+    by_chance = sigma * math.sqrt(1 + len(reference) / len(other)) * (1 + 4 / max(dof, 2.0))
+    moves_mean = shift * len(other) / (len(other) + len(reference)) > sigma
+    # Isolated spikes move a mean too, but not a median.
+    lasting = abs(np.median(other) - np.median(reference)) > shift / 4
+    return bool(shift > errors * by_chance and moves_mean and lasting)
+
+
+def _misfit_start(series: Floats, limit: int) -> int:
+    """How many leading terms the model of the last half cannot explain, up to `limit`."""
+    half = len(series) // 2
+    centred = series - series[half:].mean()
+    reflections, variance = burg(centred[half:])
+    if not np.ptp(series[half:]):  # A start differs in most of its terms, and rare events do not.
+        differs = np.flatnonzero(series[:limit] != series[-1])
+        is_dense = 2 * np.arange(1, len(differs) + 1) > differs
+        return int(differs[is_dense].max(initial=-1)) + 1
+    cut = _longest_misfit(innovations(centred, reflections, variance), len(reflections), limit)
+    if 0 < cut < limit:
+        # Whitening hides a decay that is as slow as the noise, so follow it in the series too.
+        gain = np.cumsum(centred[cut:limit] ** 2 / variance - 2)
+        cut += int(gain.argmax()) + 1 if gain.max() > 0 else 0
+    return cut
+
+
+@compiled
+def _longest_misfit(errors: Floats, order: int, limit: int) -> int:
+    length, half = len(errors), len(errors) // 2
+    # A model fits the terms that it was made from better than any others.
+    optimism = 1 + (2 * order + 8) / half
+    cut, batch = 0, 1
+    while batch <= limit // 2:
+        expected, batches = 0.0, 0
+        for start in range(half, length - batch + 1, batch):
+            expected += errors[start : start + batch].sum() ** 2 / batch
+            batches += 1
+        expected = optimism * max(1.0, (expected + 4) / (batches + 4))
+        # Each scale goes on from the finer one's cut, and sees a fainter tail of the same decay.
+        evidence, most, reach = 0.0, 0.0, 3 * cut
+        for start in range(cut, limit, batch):
+            square = errors[start : start + batch].sum() ** 2 / batch / expected
+            evidence += min(square, _SIGNIFICANT + 6) - 2  # Capped, for heavy tails.
+            if evidence > max(most, _CONTINUED if start + batch <= reach else _SIGNIFICANT):
+                most, cut = evidence, min(start + batch, limit)
+        batch *= 2
+    return cut

@@ -1,0 +1,1 @@
+"""A point's folder, and what is put in it."""

@@ -1,0 +1,1 @@
+"""The stages that choose pulls by a posterior."""

@@ -1,1 +1,0 @@
-"""Models of the objective between the data points."""
