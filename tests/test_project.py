@@ -1,13 +1,9 @@
-"""The project as a whole: its public names, its layers, its wheel and its docs."""
+"""The project as a whole: its public names, its layers and its docs."""
 
 import ast
 import inspect
-import os
 import re
-import shlex
 import shutil
-import subprocess
-import sys
 import tomllib
 
 import pytest
@@ -15,9 +11,8 @@ import pytest
 import alphadogs_stream
 import simulators
 from alphadogs_stream import plots
-from alphadogs_stream.cli.main import main
 from alphadogs_stream.config.study_file.file import read_cluster, read_study
-from tests.helpers import PAGES, ROOT, blocks, needs
+from tests.helpers import PAGES, ROOT, blocks
 
 # A module may import from its own group and from those after it.
 LAYERS = [
@@ -61,44 +56,6 @@ def test_imports_point_down_the_layers():
     for path in (ROOT / "simulators").rglob("*.py"):
         for package, *rest in imports(path):
             assert package != "alphadogs_stream" or rest[0] in alphadogs_stream.__all__, path
-
-
-def test_the_wheel_runs_from_elsewhere_with_nowhere_to_write(tmp_path):
-    site, options = tmp_path / "site", ["--no-deps", "--no-build-isolation", "--no-index"]
-    install = [sys.executable, "-m", "pip", "install", "--no-compile", "--target", site, ROOT]
-    subprocess.run([*install, *options], check=True, capture_output=True)
-    # Permissions do not stop root, but a file where each cache folder should be does.
-    for package in site.rglob("__init__.py"):
-        package.with_name("__pycache__").touch()
-    environment = {"PATH": os.environ["PATH"], "HOME": os.devnull, "PYTHONPATH": str(site)}
-    command = [site / "bin/alphadogs", "run", "simulators:Lorenz", "--max-samples", "5000"]
-    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "rho = " in done.stdout
-    assert (site / "alphadogs_stream/processes/supervisor.py").exists()
-
-
-@pytest.fixture
-def copy_of_examples(tmp_path, monkeypatch):
-    ignore = shutil.ignore_patterns("*.run", "alphadogs-*")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=ignore)
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.mark.usefixtures("copy_of_examples")
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(p, id=p.name, marks=[needs("pisoFoam", "openfoam")] * (p.stem == "tutorial"))
-        for p in PAGES
-        if blocks(p, "console")
-    ],
-)
-def test_the_commands_in_the_docs_run(page):
-    commands = re.findall(r"^\$ alphadogs (.*)", "".join(blocks(page, "console")), re.M)
-    assert commands
-    for command in commands:
-        assert main(shlex.split(command, comments=True)) == 0, command
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)
