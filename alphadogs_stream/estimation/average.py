@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from alphadogs_stream.estimation.kept import Kept, Statistics, settle
+from alphadogs_stream.estimation.kept import Kept, Statistics
+from alphadogs_stream.estimation.settling import settle
 from alphadogs_stream.series import events, steady
 from alphadogs_stream.series.autoregression import student_factor
 from alphadogs_stream.series.run import Run

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from alphadogs_stream.estimation.estimate import Estimate
-from alphadogs_stream.estimation.kept import Kept, Statistics, settle
+from alphadogs_stream.estimation.kept import Kept, Statistics
+from alphadogs_stream.estimation.settling import settle
 from alphadogs_stream.estimation.starts import MOST_READ
 from alphadogs_stream.series.autoregression import student_factor
 from alphadogs_stream.series.run import Run

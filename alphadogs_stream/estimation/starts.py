@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.estimation.kept import Kept, Statistics, settle
+from alphadogs_stream.estimation.kept import Kept, Statistics
+from alphadogs_stream.estimation.settling import settle
 from alphadogs_stream.problem.traced import Objective
 from alphadogs_stream.series.approach import length_of_approach
 from alphadogs_stream.series.blocks import Blocks
