@@ -1,4 +1,4 @@
-"""Where a run's transient ends and whether it has settled, over all the statistics that are used."""
+"""Where a run's transient ends and whether it has settled, over all the statistics used."""
 
 from typing import NamedTuple
 
