@@ -4,6 +4,7 @@ It takes its time between them, and refuses to start from a pair that does not m
 """
 
 import itertools
+import os
 import random
 import signal
 import sys
@@ -11,6 +12,7 @@ import time
 from pathlib import Path
 
 DECAY = 0.8
+SAVE_EVERY = int(os.environ.get("SAVE_EVERY", 25))
 
 
 def row(x, step, state):
@@ -43,15 +45,14 @@ def orders():
 def main(mode, x):
     stopped, (step, state) = [], load()
     signal.signal(signal.SIGUSR2, lambda *_: stopped.append(True))
-    periodic = (mode == "periodic" and k % 25 == 0 for k in itertools.count(step + 1))
+    periodic = (mode == "periodic" and k % SAVE_EVERY == 0 for k in itertools.count(step + 1))
     with Path("out.dat").open("a", buffering=1) as output:
         print("step drag", file=output)
         for saves in orders() if mode == "driven" else periodic:
             step += 1
             state, value = row(float(x), step, state)
             print(step, repr(value), file=output)
-            # Periodic saves leave long gaps, so that a busy machine still finds one to pause in.
-            time.sleep(0.005 if mode == "periodic" else 0.001)
+            time.sleep(0.002 if mode == "periodic" else 0.0005)
             if saves or stopped:
                 save(step, state)
             if stopped:

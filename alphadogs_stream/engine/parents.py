@@ -7,6 +7,7 @@ from alphadogs_stream.config.settings import Settings
 from alphadogs_stream.estimation.pooling import Pool
 from alphadogs_stream.journal.ledger import Ledger, Site
 from alphadogs_stream.series.transient import MIN_LENGTH
+from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.util.arrays import Floats
 
 
@@ -37,8 +38,10 @@ def _has_state(settings: Settings, site: Site) -> bool:
         return False
     if settings.streams is None:
         return site.is_outside
-    if settings.starts_processes:
-        return site.folder is not None and not (site.outdated and not site.adopted)
+    if isinstance(settings.streams, Launcher):
+        if site.folder is None or (site.outdated and not site.adopted):
+            return False
+        return settings.streams.has_state(site.folder)
     if site.adopted:
         streams = (each.stream for each in settings.adopt if np.array_equal(each.x, site.x))
         return site.saved is not None and hasattr(next(streams, None), "start_from")

@@ -21,6 +21,9 @@ _SUPERVISOR = str(Path(__file__).with_name("supervisor.py"))
 _LOCK = ".alphadogs.lock"
 _CUT_OFF = ".alphadogs.cut"  # The supervisor leaves it if the solver outlasts its patience.
 STOP_SECONDS = 45
+# A parent that waits in `vfork` for a stopped child never stops itself.
+_PAUSE_SECONDS = 5.0
+_UNDER_WAY = (psutil.STATUS_RUNNING, psutil.STATUS_DISK_SLEEP)
 
 
 async def wait_until_vacant(folder: Path) -> None:
@@ -54,13 +57,29 @@ class Family:
             return []
 
     def pause(self) -> None:
+        # Listing takes a while on a busy machine. No process can leave a supervisor's family.
+        if not self._with_head:
+            self._suspend([process for process in self._seen if process.is_running()])
         # A process can fork between being listed and being stopped.
-        while new := [process for process in self.members() if process not in self._paused]:
-            for process in new:
+        while self._suspend(self.members()):
+            pass
+        self._seen = list(self._paused) or self._seen
+
+    def _suspend(self, processes: list[psutil.Process]) -> bool:
+        new = [process for process in processes if process not in self._paused]
+        for process in new:
+            with contextlib.suppress(psutil.Error):
+                process.suspend()
+        self._paused += new
+        return bool(new)
+
+    async def until_paused(self) -> None:
+        """A process first finishes its system call, which may be one that empties a file."""
+        with anyio.move_on_after(_PAUSE_SECONDS):
+            for process in self._paused:
                 with contextlib.suppress(psutil.Error):
-                    process.suspend()
-            self._paused += new
-            self._seen = list(self._paused)
+                    while process.status() in _UNDER_WAY:
+                        await anyio.sleep(0.001)
 
     def resume(self) -> None:
         while self._paused:  # Children first: a parent may not like to find them stopped.
@@ -95,6 +114,14 @@ class Family:
         with contextlib.suppress(psutil.Error):
             return all(process.status() == psutil.STATUS_SLEEPING for process in self.members())
         return False
+
+    def wakings(self) -> int:
+        """It stays the same only while none of them runs, however briefly."""
+        total = 0
+        for process in self.members():
+            with contextlib.suppress(psutil.Error):
+                total += sum(process.num_ctx_switches())
+        return total
 
     def cpu_seconds(self) -> float:
         total = 0.0

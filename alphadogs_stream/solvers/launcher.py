@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from alphadogs_stream.processes import machine
+from alphadogs_stream.solvers.cases import notes
 from alphadogs_stream.solvers.cases.case import Case, Plan, SolverError
 from alphadogs_stream.solvers.cases.placeholders import Values, names_in
 from alphadogs_stream.solvers.cases.template import Template, digest
@@ -70,6 +71,10 @@ class Launcher:
         self.plan.is_warm = is_warm
         self.plan.defaults = machine.UNPINNED if side_by_side else {}
         self.plan.has_worked = has_worked
+
+    def has_state(self, folder: str) -> bool:
+        """Whether others can start from the point in that folder."""
+        return notes.restart_point(self.plan.root / folder) != notes.NOT_YET
 
     def moved_to(self, root: Path) -> "Launcher":
         moved = copy.copy(self)

@@ -23,10 +23,10 @@ MODES = {
 }
 
 
-def solver(mode, warm_setup=COPY):
+def solver(mode, warm_setup=COPY, **more):
     command = [*SCRIPT, mode, "{{x}}"]
     options = {"output": "out.dat", "columns": ["drag"], "warm_setup": warm_setup}
-    return ExternalSolver(command, **options, **MODES[mode])
+    return ExternalSolver(command, **options, **MODES[mode], **more)
 
 
 def discarded(result):
@@ -156,10 +156,11 @@ def test_a_solvers_restart_point_is_whole_and_its_series_unchanged(mode, options
         solver(mode), {"x": (0, 1)}, max_samples=1500, checkpoint=tmp_path, seed=0, **options
     )
     assert "warm start failed" not in result.message
+    assert "half written" not in result.message
     assert sum(point.parent is not None for point in result.points) >= 3
     assert not any(point.error or point.n_restarts for point in result.points)
     names = set()
-    for point in result.points:
+    for point in filter(lambda point: point.n_samples, result.points):
         name = f"x_{point.x[0]:.6g}"
         names.add(name := f"{name}_2" if name in names else name)  # That is the check from cold.
         folder, x = tmp_path / "points" / name, float(point.x[0])

@@ -17,6 +17,7 @@ from alphadogs_stream.processes import logs, machine, restart_points
 from alphadogs_stream.processes.programs import Program, wait_until_vacant
 from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.sources import Source
+from alphadogs_stream.solvers.cases import notes
 from alphadogs_stream.solvers.cases.inheritance import Design, Undone, undone
 from alphadogs_stream.solvers.cases.placeholders import Values, fill
 from alphadogs_stream.solvers.cases.template import Template
@@ -91,6 +92,8 @@ class Case:
                 if parent is not None:
                     await self._warm_up(self._plan.root / parent)
                     await self._check_own(design, self._plan.root / parent, parent_params)
+                    if notes.restart_point(self._plan.root / parent) == notes.NOT_YET:
+                        raise SolverError(f"the parent in {parent} has written no restart point")
                 design.save(self.folder)
         except (OSError, MachineFault, StreamMistake) as error:
             if isinstance(error, StreamMistake) or fault_of(error):  # The next try takes its place.
@@ -211,6 +214,7 @@ class Case:
         known = [*(each.path for each in self.sources()), *self._logs]
         outputs = [real / path.relative_to(self.folder) for path in known]
         found = restart_points.files(real).items()
+        outputs += real.glob(".alphadogs*")
         return {path: mark for path, mark in found if not any(map(path.is_relative_to, outputs))}
 
     def trim_logs(self) -> None:

@@ -1,7 +1,6 @@
-"""What shows only as a solver is closed, after its last rows have been handed in.
+"""What is true of a point's folder, or shows only as its solver is closed.
 
-It is noted in the point's folder, where the controller finds it even if a cluster's worker did the
-closing.
+It is noted in that folder, where the controller finds it even if a cluster's worker ran the solver.
 """
 
 import contextlib
@@ -11,6 +10,8 @@ from pathlib import Path
 from alphadogs_stream.util.text import Notice
 
 UNSAVED, KILLED = "unsaved", "killed"
+# Whether a solver that saves at times of its own has done so yet. Other solvers leave no such note.
+RESTART_POINT, WRITTEN, NOT_YET = "restart", "written", "not yet"
 
 
 def leave(folder: Path, topic: str, text: str | None) -> None:
@@ -24,3 +25,7 @@ def read(folder: Path, topic: str) -> Iterator[Notice]:
     with contextlib.suppress(OSError):
         text = (folder / f".alphadogs.{topic}").read_text(errors="replace")
         yield Notice(f"{topic} solver", text, lasting=True)
+
+
+def restart_point(folder: Path) -> str | None:
+    return next((notice.text for notice in read(folder, RESTART_POINT)), None)

@@ -7,8 +7,8 @@ from alphadogs_stream.processes.programs import Program
 from alphadogs_stream.solvers.cases import notes
 from alphadogs_stream.solvers.cases.case import Case
 
-# Our own notes, and the logs of what a script runs after the solver.
-_NO_RESTART_FILE = re.compile(r"^\.alphadogs|^log\b|\.log$")
+# The logs of what a script runs before or after the solver.
+NO_RESTART_FILE = re.compile(r"^log\b|\.log$")
 
 
 class Stop:
@@ -21,7 +21,7 @@ class Stop:
     def judge(self) -> None:
         program, folder = self._program, self._case.folder
         changed = {path for path, _ in self._case.written().items() - self._before.items()}
-        has_written = any(not _NO_RESTART_FILE.search(path.name) for path in changed - self._logs)
+        has_written = any(not NO_RESTART_FILE.search(path.name) for path in changed - self._logs)
         if has_written and not program.was_cut_off:
             return notes.leave(folder, notes.UNSAVED, None)
         if program.was_cut_off:

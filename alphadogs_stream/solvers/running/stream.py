@@ -15,7 +15,7 @@ from alphadogs_stream.readers.outputs import Outputs
 from alphadogs_stream.readers.tables.table import UnknownColumn
 from alphadogs_stream.solvers.cases import notes
 from alphadogs_stream.solvers.cases.case import Case, Plan
-from alphadogs_stream.solvers.running import rows, zeros
+from alphadogs_stream.solvers.running import first_save, rows, zeros
 from alphadogs_stream.solvers.running.driving import Driver
 from alphadogs_stream.solvers.running.stops import Stop
 from alphadogs_stream.streams.faults import BadOutput, Fault, MachineFault
@@ -56,6 +56,8 @@ class SolverStream(Paced):
         self._progress_at_start = 0  # of the output, when the program was started
         self._whole_at = -1  # the output's progress when the restart files were last seen whole
         self._watch = RestartWatch(case.written)
+        self._first_save = first_save.FirstSave(self.recipe, case)
+        self._remarks: set[Notice] = set()
 
     @property
     def began_again(self) -> bool:
@@ -92,12 +94,17 @@ class SolverStream(Paced):
     def snapshot(self) -> dict[str, Any] | None:
         """The state is in the folder, so this is only our place in the output."""
         assert self.output is not None
+        if self._can_go_on:
+            return {"folder": self.case.folder.name, "position": self.output.position()}
+        return None
+
+    @property
+    def _can_go_on(self) -> bool:
+        assert self.output is not None
         recipe = self.recipe
         may_restart = not recipe.driven if recipe.restart is None else bool(recipe.restart)
         # Without a clock, rows that a restart repeats could not be told from new ones.
-        if recipe.segments or (may_restart and self.output.is_timed):
-            return {"folder": self.case.folder.name, "position": self.output.position()}
-        return None
+        return recipe.segments or (may_restart and self.output.is_timed)
 
     def restore(self, state: dict[str, Any]) -> None:
         self._saved = state
@@ -145,10 +152,13 @@ class SolverStream(Paced):
         if self._fault is None:
             try:
                 await (self._run_segment if self.recipe.segments else self._run_until)(output, n)
-                if self._plan.is_warm:
+                if self._saves_unasked:
                     await self._reach_a_restart_point(output)
             except MachineFault as fault:
                 self._fault = fault
+            finally:
+                if self._saves_unasked and self.program:
+                    self._first_save.note(self.program)
         is_whole = output.is_timed or not self.recipe.segments
         if self._fault and not (
             output.available and is_whole and self._fault.fault is not Fault.DISK
@@ -156,12 +166,17 @@ class SolverStream(Paced):
             error, self._fault = self._fault, None
             raise error
 
+    @property
+    def _saves_unasked(self) -> bool:
+        """Whether others may start from it, and closing it would not make it write its state."""
+        if not self._plan.is_warm or self.recipe.segments:
+            return False
+        return not (self.recipe.stops_whole and self._can_go_on)
+
     async def _reach_a_restart_point(self, output: Outputs) -> None:
         """Leave the solver paused where its restart files are whole, for others to start from."""
         program = self.program
         if program is None or program.status is not None or output.progress == self._whole_at:
-            return
-        if self.recipe.stops_whole and self.snapshot():  # It is closed when that is needed.
             return
         watch = Silence(self._plan.stall_seconds)
 
@@ -172,16 +187,25 @@ class SolverStream(Paced):
 
         try:
             if self.recipe.driven:
-                await self._watch.until_idle(program, rows, watch, lambda: not self._driver.ordered)
+                is_whole = await self._watch.until_idle(
+                    program, rows, watch, lambda: not self._driver.ordered
+                )
             else:
-                await self._watch.until_past_a_row(program, rows, watch)
+                is_whole = await self._watch.until_past_a_row(program, rows, watch)
         finally:
             if program.status is None:
                 program.pause()
         self._whole_at = output.progress
+        if not is_whole:
+            text = (
+                f"The solver in {self.case.folder.name} was never seen between two writes of its "
+                "files, so a warm start or a restart may find its restart point half written. "
+                "Write that less often than the rows, or on `stop_signal`."
+            )
+            self._remarks.add(Notice("never at rest", text, lasting=True))
 
     def _notices(self) -> list[Notice]:
-        notices = []
+        notices = sorted(self._remarks)
         if self.began_again:
             what = f"A restarted solver began again from its start, in {self.case.folder.name}"
             text = f"{what}, and simulated its old rows a second time. {HOW_TO_RESTART}."
@@ -205,6 +229,8 @@ class SolverStream(Paced):
     async def _open(self) -> Outputs:
         self._starting = anyio.current_time()
         if self._saved is None:
+            if self._plan.is_warm and not self._parent:
+                self._remarks.update(first_save.on_a_cold_start(self._plan.root))
             await self.case.create(self._parent.get("folder"), self._parent.get("params"))
             self._setup_seconds = anyio.current_time() - self._starting
         elif self.recipe.restart is False or not await self.case.reenter(self._saved["folder"]):
@@ -237,6 +263,8 @@ class SolverStream(Paced):
         self._started_before = True
         self._progress_at_start = self.output.progress if self.output else 0
         notes.leave(self.case.folder, notes.KILLED, None)
+        if recipe.driven and self._saves_unasked:  # It may save before we see its first rows.
+            self._first_save.begin()
         program = self.program = self.case.start(command, steps)
         program.send(self.case.fill(lines))
         return program
@@ -305,6 +333,8 @@ class SolverStream(Paced):
             raise error
         if output.progress > seen:
             watch.heard()
+            if self._saves_unasked:
+                self._first_save.begin()
             self._driver.received(output.available - available)
         if output.available > available:
             self._unproven_restart = False
