@@ -69,5 +69,5 @@ def _pooled(parts: list[Kept], channels: list[int]) -> Floats:
 def _at_rest(run: Run, drift: dict[int, float]) -> Floats:
     """A channel that the objective does not read may not have come to rest."""
     with np.errstate(all="ignore"):
-        ends = [end_of(run.blocks, channel) for channel in range(run.head.shape[1])]
+        ends = [end_of(run.blocks, c, len(drift) or 1) for c in range(run.head.shape[1])]
     return np.array([(e.mean, drift.get(c, e.sigma), e.var**0.5) for c, e in enumerate(ends)])

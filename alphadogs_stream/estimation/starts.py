@@ -11,9 +11,10 @@ from alphadogs_stream.estimation.settling import settle
 from alphadogs_stream.problem.traced import Objective
 from alphadogs_stream.series.approach import length_of_approach
 from alphadogs_stream.series.blocks import Blocks
+from alphadogs_stream.series.multiplicity import largest
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.steady import has_stopped, remaining_drift
-from alphadogs_stream.series.transient import MIN_LENGTH, find_transient
+from alphadogs_stream.series.transient import MIN_LENGTH
 from alphadogs_stream.util.arrays import Floats
 
 # The longest runs speak for the study's transient and autocorrelation time.
@@ -79,11 +80,8 @@ def cut_after(run: Run, statistics: Statistics, borrowed: int) -> int | None:
     first = -(-borrowed // blocks.size)
     if 4 * first < len(blocks) or len(blocks) - first < MIN_LENGTH:
         return None
-    series = statistics.series(blocks, blocks.moments(first).mean)[first:]
-    found = [find_transient(column) for column in series.T]
-    if any(each.flag == "not stationary" for each in found):
-        return None
-    return blocks.size * (first + max(each.cut for each in found))
+    found = settle(blocks, statistics, may_cut=True, may_cycle=False, first=first)
+    return None if found.flag == "not stationary" else blocks.size * first + found.cut
 
 
 def _rest(run: Run, statistics: Statistics, *, may_rest: bool) -> Start | None:
@@ -125,17 +123,19 @@ def coarsely(length: float) -> float:
 
 def correlation_time(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> float:
     """The longer of the correlation time and about half a period, over the channels used."""
-    time = 1.0
     variances = kept.moments.var[list(statistics.means)]
-    for sigma, variance in zip(sigmas, variances, strict=False):
-        if variance > 0:
-            time = max(time, sigma**2 * kept.moments.count / variance)
-    recent = run.head[len(run.head) // 2 :]
+    varies = variances > 0
+    times = sigmas[: len(variances)][varies] ** 2 * kept.moments.count / variances[varies]
+    # As for an autoregression of order 1, which knows its error to so many degrees of freedom.
+    dofs = kept.moments.count / (run.blocks.size + 2 * np.maximum(times, run.blocks.size))
+    recent, rough = run.head[len(run.head) // 2 :], []
     for channel in statistics.channels:
         if len(recent) >= MIN_LENGTH and (extent := np.ptp(recent[:, channel])) > 0:
             scaled = (recent[:, channel] - recent[0, channel]) / extent
-            roughness = np.mean(np.diff(scaled) ** 2) / scaled.var()
-            time = max(time, math.pi / math.sqrt(roughness) - 1.5)
+            rough.append(np.mean(np.diff(scaled) ** 2) / scaled.var())
+    roughness = np.array(rough)
+    halves = math.pi / np.sqrt(roughness) - 1.5  # of a period; a root has 4 times the degrees
+    time = max(1.0, largest(times, dofs), largest(halves, 4 * len(recent) / (1 + 4 / roughness)))
     return float(time * (1 if kept.is_periodic else _stretch(statistics)))
 
 

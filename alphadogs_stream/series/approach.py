@@ -55,6 +55,12 @@ def _glides(series: Floats) -> bool:
     return bool(len(steps) > 3 and (np.diff(steps) < 0).all() and 0 < 30 * steps[-1] < steps[0])
 
 
+def approaches(series: Floats, among: float = 1.0) -> bool:
+    """A burst of noise dies away too. The chance that it slows by a factor is about that factor."""
+    slowing = _slowing(series)
+    return slowing is not None and (slowing * among <= _SHRINKS_TWICE or _glides(series[1:]))
+
+
 def remaining_drift(series: Floats) -> float | None:
     """How far the last term may be from the limit, or None if the series approaches none."""
     if _slowing(series) is None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alphadogs_stream.series.autoregression import mean_error
+from alphadogs_stream.series.multiplicity import bar
 from alphadogs_stream.util.arrays import Floats
 
 # The cycles without which a line cannot be told from a trend, and those that a new look should
@@ -32,6 +33,7 @@ _MEAN_FIELD = 0.25
 # Trends, in standard deviations of the series: one that is over, and one that leaves no answer.
 SETTLED, _DRIFTING = 0.1, 0.3
 _NOISY = 4.0  # degrees of freedom
+_CLEARLY = 2.0  # the factor in the error that is worth a cut
 _CUTS = (5 / 8, 1 / 2, 3 / 8, 1 / 4, 3 / 16, 1 / 8, 1 / 16, 0.0)
 
 
@@ -56,7 +58,9 @@ class Onset(NamedTuple):
 
     cut: int  # that gives the least error
     settled: int  # from here on, the mean over a cycle is near its limit
-    period: float
+    period: float  # the longest
+    strongest: float  # the period of the strongest line
+    error: float  # of the mean, after `cut`
 
 
 def find_cycles(series: Floats, weights: Floats) -> Cycles | None:
@@ -66,7 +70,9 @@ def find_cycles(series: Floats, weights: Floats) -> Cycles | None:
     return None if frequencies is None else _cycles(series, frequencies)
 
 
-def find_onset(series: Floats, weights: Floats, *, may_cut: bool) -> Onset | None:
+def find_onset(
+    series: Floats, weights: Floats, *, may_cut: bool, among: float = 1.0
+) -> Onset | None:
     """None if the series does not end in settled cycles."""
     even, fits = _evenly_spaced(series, weights), dict[int, Cycles]()
     cuts = [int(share * len(even)) for share in (_CUTS if may_cut else [0])]
@@ -77,7 +83,7 @@ def find_onset(series: Floats, weights: Floats, *, may_cut: bool) -> Onset | Non
         lines = fits[min(fits)].frequencies if fits else _find_lines(even[cut:])
         if lines is None:
             continue
-        if fit := _cycles(even[cut:], lines):
+        if fit := _cycles(even[cut:], lines, among):
             fits[cut] = fit
         elif (failures := failures + 1) > 2:
             break
@@ -85,7 +91,7 @@ def find_onset(series: Floats, weights: Floats, *, may_cut: bool) -> Onset | Non
         return None
     # A longer stretch is believed unless a shorter one is clearly better, and not by chance.
     errors = {cut: fit.error() for cut, fit in fits.items()}
-    good = sorted(cut for cut in fits if errors[cut] <= 2 * min(errors.values()))
+    good = sorted(cut for cut in fits if errors[cut] <= _CLEARLY * min(errors.values()))
     cut = good[min(1, len(good) - 1)] if good[0] else 0
     best, spread = fits[cut], even[cut:].std()
     earliest = abs(fits[min(fits)].trend) / (len(even) - min(fits))
@@ -94,15 +100,25 @@ def find_onset(series: Floats, weights: Floats, *, may_cut: bool) -> Onset | Non
     )
     if abs(best.trend) > (SETTLED / 2 if is_steady_drift else _DRIFTING) * spread:
         return None
+    onset = Onset(cut, 0, best.period, float(1 / best.frequencies[0]), errors[cut])
     if not (cut or best.trend) or not may_cut:
-        return Onset(cut, 0, best.period)
+        return onset
     length = round(best.period)
     sums = np.cumsum(np.append(even[: cut + length] - best.mean, 0.0)[::-1])[::-1]
     off = np.flatnonzero(np.abs(sums[length:] - sums[:-length]) > SETTLED * spread * length)
     settled = min(int(off[-1]) + 1, cut) if len(off) else 0
     ends = np.cumsum(weights) * (len(even) / weights.sum())
     cut, settled = np.searchsorted(ends, [cut + 1e-6, settled + 1e-6]).tolist()
-    return Onset(cut, settled, best.period)
+    return onset._replace(cut=cut, settled=settled)
+
+
+def gains_by_cut(series: Floats, weights: Floats, onset: Onset, among: float) -> bool:
+    """Whether `onset` makes the error of this series smaller by more than chance would."""
+    if among == 1:
+        return True
+    cycles = find_cycles(series, weights)
+    error = cycles.error() if cycles else mean_error(series).sigma
+    return error > _CLEARLY * bar(among, _NOISY) / bar(1, _NOISY) * onset.error
 
 
 def _evenly_spaced(series: Floats, weights: Floats) -> Floats:
@@ -188,20 +204,22 @@ def _mistuning(coefficients: Floats) -> Floats:
     return cycles.clip(-0.3, 0.3)
 
 
-def _cycles(series: Floats, frequencies: Floats) -> Cycles | None:
+def _cycles(series: Floats, frequencies: Floats, among: float = 1.0) -> Cycles | None:
     level, extent, length = series[-1], np.ptp(series), len(series)
     series = (series - level) / extent
     frequencies = frequencies + _mistuning(_regress(series, frequencies)[0]) / length
     coefficients, residual, variances = _regress(series, frequencies)
-    if not residual.var() < (1 - _EXPLAINED) * series.var():
+    # The chance that slow noise leaves a small share goes as that share to the number of cycles.
+    rarer = among ** (1 / max(length * frequencies[0], _LEAST_CYCLES))
+    if not rarer * residual.var() < (1 - _EXPLAINED) * series.var():
         return None
     waves = coefficients[2:].reshape(2, 2, -1)
     steady, changing = waves[:, :, (main := np.linalg.norm(waves[0], axis=0).argmax())]
     amplitude, growth = np.linalg.norm(steady), changing @ steady / np.linalg.norm(steady)
     smooth = abs(residual[1:] @ residual[:-1]) / length - 2 * residual.var() / math.sqrt(length)
-    if np.linalg.norm(changing) > _MODULATION * amplitude:
+    if rarer * np.linalg.norm(changing) > _MODULATION * amplitude:
         return None
-    if smooth > _SMOOTH * length * frequencies[0] * series.var():
+    if rarer * smooth > _SMOOTH * length * frequencies[0] * series.var():
         return None
     residual = _restored(residual, len(coefficients))
     noise, dof = mean_error(residual)

@@ -5,6 +5,7 @@ Undoing the average gives a series of even size. For an ordinary column, it give
 proportion to the row's number.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ import numpy as np
 from scipy.special import digamma
 
 from alphadogs_stream.series.autoregression import mean_error
+from alphadogs_stream.series.multiplicity import bar, discoveries
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.util.arrays import Floats
 
@@ -36,18 +38,23 @@ def describe_channels(channels: Sequence[int], names: Sequence[str]) -> str:
     return describe(f"{'Each of' if channels[1:] else 'Channel'} {columns}") if channels else ""
 
 
-def is_running_average(run: Run, channel: int) -> bool:
+def running_averages(run: Run, channels: Sequence[int]) -> tuple[int, ...]:
+    """Those of the channels that are one, by a test that allows for their number."""
+    return tuple(discoveries(channels, functools.partial(is_running_average, run)))
+
+
+def is_running_average(run: Run, channel: int, among: float = 1.0) -> bool:
     blocks, head = run.blocks, run.head[:, channel]
     series = blocks.means[:, channel]
-    if _shows_it(series, blocks.size, run.count - blocks.count):
+    if _shows_it(series, blocks.size, run.count - blocks.count, among):
         return True
     # Its steps soon sink below the printed digits. From then on it only creeps.
     late = series[len(series) // 2 :]
     creeps = len(late) > _LEAST_LENGTH and (not np.ptp(late) or _wanders(late - late[-1]))
-    return creeps and any(_shows_it(head[:length], 1, 0) for length in (256, len(head)))
+    return creeps and any(_shows_it(head[:length], 1, 0, among) for length in (256, len(head)))
 
 
-def _shows_it(series: Floats, size: int, skipped: int) -> bool:
+def _shows_it(series: Floats, size: int, skipped: int, among: float) -> bool:
     """Each term is the mean of `size` rows, and `skipped` rows came before the first."""
     first = max(len(series) >> _OCTAVES, 2)
     if len(series) < _LEAST_LENGTH or not 0 < (extent := np.ptp(series[first:])) < math.inf:
@@ -64,10 +71,13 @@ def _shows_it(series: Floats, size: int, skipped: int) -> bool:
         mean, sums = _regress(counts * series, counts)
         if not _wanders(sums):
             # The average of a periodic quantity is told from ringing by its envelope alone.
-            if _is_even(np.diff(undone), counts[2:], exactly=True):
+            if _is_even(np.diff(undone), counts[2:], among, exactly=True):
                 return True
         # Steps suit a smooth quantity, and deviations one that seldom changes.
-        elif _is_even(np.diff(undone), counts[2:]) or _is_even(undone - mean, counts[1:]):
+        elif any(
+            _is_even(swings, counts[-len(swings) :], among)
+            for swings in (np.diff(undone), undone - mean)
+        ):
             return True
     return False
 
@@ -77,7 +87,7 @@ def _wanders(series: Floats) -> bool:
     return bool(np.var([part.mean() for part in np.array_split(series, 6)]) > series.var() / 4)
 
 
-def _is_even(swings: Floats, counts: Floats, *, exactly: bool = False) -> bool:
+def _is_even(swings: Floats, counts: Floats, among: float, *, exactly: bool = False) -> bool:
     parts = np.array_split(np.sign(swings), 4)
     if min(np.count_nonzero(np.diff(part)) for part in parts) < 3:
         return False
@@ -86,7 +96,8 @@ def _is_even(swings: Floats, counts: Floats, *, exactly: bool = False) -> bool:
     sizes, logs = np.log(np.abs(swings).clip(np.abs(swings).mean() / 30)), np.log(counts)
     power, residual = _regress(sizes, logs)
     scatter = mean_error(residual).sigma
-    if abs(power) > _NEAR or (1 - power) * logs.std() < _DECISIVE * scatter:
+    decisive = _DECISIVE * (bar(among, math.inf) / bar(1, math.inf))
+    if abs(power) > _NEAR or (1 - power) * logs.std() < decisive * scatter:
         return False
     # Ringing that dies away exponentially, and sinks into noise, can have this power on the whole.
     decays = np.exp(-2 * _RATES[:, None, None] * counts / counts[-1]) + _FLOORS[:, None] ** 2

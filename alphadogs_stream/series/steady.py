@@ -11,11 +11,13 @@ import numpy as np
 from alphadogs_stream.series import approach
 from alphadogs_stream.series.autoregression import mean_error, student_factor
 from alphadogs_stream.series.blocks import Blocks, Moments
+from alphadogs_stream.series.multiplicity import discoveries
 from alphadogs_stream.series.transient import find_transient
 from alphadogs_stream.util.arrays import Floats
 
 # The independent samples without which a channel is not believed to be noise.
 _NOISY = 8
+_SETTLED = (None, "constant")
 
 
 class End(NamedTuple):
@@ -27,7 +29,7 @@ class End(NamedTuple):
     is_shown: bool  # It has calmed down, or has stationary noise.
 
 
-def end_of(blocks: Blocks, channel: int) -> End:
+def end_of(blocks: Blocks, channel: int, among: float = 1.0) -> End:
     """A channel with stationary noise has the mean of its last half, and others their last term."""
     blocks = blocks.of_channel(channel)
     series, last = blocks.means[:, 0], blocks.moments(len(blocks) - 1)
@@ -35,7 +37,7 @@ def end_of(blocks: Blocks, channel: int) -> End:
     if (drift := approach.remaining_drift(series)) is not None:
         return End(mean, drift, var, True)
     sigma, dof = mean_error(late := series[len(series) // 2 :])
-    if dof >= _NOISY and find_transient(late, may_cut=False).flag in (None, "constant"):
+    if dof >= _NOISY and find_transient(late, may_cut=False, among=among).flag in _SETTLED:
         half = blocks.moments(len(blocks) // 2)
         sigma *= float(student_factor(dof))
         return End(float(half.mean[0]), sigma, float(half.var[0]), True)
@@ -49,9 +51,10 @@ def _last_range(series: Floats) -> float:
 
 def remaining_drift(blocks: Blocks, channels: Sequence[int]) -> Floats | None:
     """For each channel; None unless one approaches a limit, and none of the others drifts on."""
-    if all(approach.remaining_drift(blocks.means[:, c]) is None for c in channels):
+    varying = (each for each in blocks.means[:, channels].T if (each != each[:1]).any())
+    if not discoveries(varying, approach.approaches):
         return None
-    ends = [end_of(blocks, channel) for channel in channels]
+    ends = [end_of(blocks, channel, len(channels)) for channel in channels]
     return np.array([end.sigma for end in ends]) if all(end.is_shown for end in ends) else None
 
 
@@ -62,12 +65,12 @@ def drift_like(blocks: Blocks, witness: Blocks, channels: Sequence[int]) -> Floa
     """
     drift = []
     for channel in channels:
-        own, lent = end_of(blocks, channel), end_of(witness, channel).sigma
+        own, lent = (end_of(each, channel, len(channels)) for each in (blocks, witness))
         speed, usual = (
             _last_range(each.means[:, channel]) / max(each.count / 4, 1)
             for each in (blocks, witness)
         )
-        drift.append(max(own.sigma, lent * max(1.0, speed / usual if usual else 0.0)))
+        drift.append(max(own.sigma, lent.sigma * max(1.0, speed / usual if usual else 0.0)))
     return np.array(drift)
 
 
@@ -76,7 +79,7 @@ def moments_at_the_end(blocks: Blocks, channels: Sequence[int]) -> Moments:
     last = blocks.moments(len(blocks) - 1)
     mean, var = last.mean.copy(), last.var
     for channel in channels:
-        mean[channel], _, var[channel], _ = end_of(blocks, channel)
+        mean[channel], _, var[channel], _ = end_of(blocks, channel, len(channels))
     return last.replaced(mean, var)
 
 

@@ -11,8 +11,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.series.approach import has_stopped, remaining_drift
+from alphadogs_stream.series.approach import approaches, has_stopped
 from alphadogs_stream.series.autoregression import burg, innovations, mean_error
+from alphadogs_stream.series.multiplicity import slopes, stands_out
 from alphadogs_stream.util.arrays import Floats, compiled
 
 Flag = Literal["constant", "too short", "not stationary"]
@@ -22,11 +23,13 @@ MIN_LENGTH = 16
 _SIGNIFICANT = 14.0
 _CONTINUED = 3.0
 # A decay goes on below the noise after it was last seen.
-_MARGIN = 1.3
+MARGIN = 1.3
 # A shift between two parts, in standard errors, that counts as drift.
 _DRIFT = 4.0
 # In ranges of the last half: a start that is farther off than this says no more.
 _FARTHEST = 1e6
+# A series is slow if the error of its mean has fewer degrees of freedom than this.
+_SLOW = 6.0
 
 
 class Transient(NamedTuple):
@@ -34,26 +37,54 @@ class Transient(NamedTuple):
     flag: Flag | None
 
 
-def find_transient(series: Floats, *, may_cut: bool = True) -> Transient:
+def find_transient(series: Floats, *, may_cut: bool = True, among: float = 1.0) -> Transient:
     """The number of terms to drop, at most half, and what is wrong with the rest."""
-    length, half = len(series), len(series) // 2
-    if length < MIN_LENGTH:
+    if len(series) < MIN_LENGTH:
         return Transient(0, "too short")
     if np.ptp(series) == 0:
         return Transient(0, "constant")
-    # Without noise, an approach never becomes stationary, only negligible.
-    if remaining_drift(series) is not None:
-        return Transient(half * may_cut, None if has_stopped(series) else "not stationary")
-    series = _in_its_own_units(series)
-    seen = _misfit_start(series, half)
-    if seen > length // 16 and not _starts_apart(series, seen):
-        # A burst in a chaotic series misfits too. A long cut is costly, so it needs more.
-        seen = _misfit_start(series, length // 16)
-    cut = min(math.ceil(_MARGIN * seen), half) if may_cut else 0
-    kept = series[cut:]
-    at_limit = _MARGIN * seen >= half and _shifted(series[half:], series[half // 2 : half], 2.0)
-    drifts = at_limit or _trends(kept) or _changes_late(kept) or _falls_quiet(kept)
-    return Transient(cut, "not stationary" if drifts else None)
+    if approaches(series, among):
+        return of_approach(series, may_cut=may_cut)
+    noisy = NoisySeries(series)
+    cut = noisy.cut if may_cut and noisy.needs_more(0, among) else 0
+    # Once it has shown a transient, it is no longer one of many.
+    return Transient(cut, "not stationary" if noisy.drifts(cut, 1.0 if cut else among) else None)
+
+
+def of_approach(series: Floats, *, may_cut: bool) -> Transient:
+    """Without noise, an approach never becomes stationary, only negligible."""
+    return Transient(len(series) // 2 * may_cut, None if has_stopped(series) else "not stationary")
+
+
+class NoisySeries:
+    """One of at least `MIN_LENGTH` terms that is not constant, to be tested at several levels."""
+
+    def __init__(self, series: Floats) -> None:
+        self._series = series = _in_its_own_units(series)
+        self._seen = _misfit_start(series, len(series) // 2)
+        if self._seen > len(series) // 16 and not _starts_apart(series, self._seen):
+            # A burst in a chaotic series misfits too. A long cut is costly, so it needs more.
+            self._seen = _misfit_start(series, len(series) // 16)
+        self.cut = min(math.ceil(MARGIN * self._seen), len(series) // 2)  # if it were alone
+
+    def needs_more(self, cut: int, among: float) -> bool:
+        """Whether some of its transient lies beyond `cut`."""
+        return self.cut > cut and stands_out(self._series[cut:], self._seen - cut, among)
+
+    def is_slow(self, cut: int) -> bool:
+        return mean_error(self._series[cut:]).dof < _SLOW
+
+    def drifts(self, cut: int, among: float) -> bool:
+        """Whether what follows `cut` has yet to settle."""
+        series, half = self._series, len(self._series) // 2
+        at_limit = (
+            MARGIN * self._seen >= half
+            and _shifted(series[half:], series[half // 2 : half], 2.0)
+            and stands_out(series[half // 2 :], self._seen - half // 2, among)
+        )
+        kept = series[cut:]
+        tests = (_trends, _changes_late, _falls_quiet)
+        return at_limit or any(test(kept, among) for test in tests)
 
 
 def _in_its_own_units(series: Floats) -> Floats:
@@ -72,34 +103,39 @@ def _starts_apart(series: Floats, seen: int) -> bool:
     return bool(abs(start.mean() - rest.mean()) > 3 * by_chance or start.var() > 4 * rest.var())
 
 
-def _trends(series: Floats) -> bool:
+def _trends(series: Floats, among: float) -> bool:
     """Whether the two halves differ by more than the scatter about a straight line explains."""
     half = len(series) // 2
     shift = series[half:].mean() - series[:half].mean()
     sigma, dof = mean_error(series - shift * np.linspace(-1, 1, len(series)))
-    if abs(shift) > _DRIFT * 2 * sigma * (1 + 4 / max(dof, 2.0)):
-        return True
-    # A series that wanders has no scatter to compare with: it is hardly longer than its memory.
+    is_shifted = abs(shift) > _DRIFT * 2 * sigma * (1 + 4 / max(dof, 2.0))
+    return (is_shifted or _wanders(series, shift)) and slopes(series, among)
+
+
+def _wanders(series: Floats, shift: float) -> bool:
+    """Such a series has no scatter to compare with: it is hardly longer than its memory."""
     if abs(shift) > series.std() * max(1.0, 7 / math.sqrt(len(series))):
         return True
     sigma, dof = mean_error(series)
     return bool(dof < 2 and sigma > series.std() / 2)
 
 
-def _changes_late(series: Floats) -> bool:
+def _changes_late(series: Floats, among: float) -> bool:
     """Whether the end departs from the beginning, by enough to move the mean."""
     late = _misfit_start(series[::-1].copy(), len(series) // 2) if len(series) >= MIN_LENGTH else 0
     # One stray value is no change of state.
-    return late >= 4 and _shifted(series[:-late], series[-late:], _DRIFT)
+    is_shifted = late >= 4 and _shifted(series[:-late], series[-late:], _DRIFT)
+    return is_shifted and stands_out(series[::-1], late, among)
 
 
-def _falls_quiet(series: Floats) -> bool:
+def _falls_quiet(series: Floats, among: float) -> bool:
     """As when chaos collapses. A model of the loud part explains a quiet end all too well."""
     if len(series) < 4 * MIN_LENGTH:
         return False
     *early, _, _, _, last = np.array_split(series, 8)
+    quieter = 10 * among ** (1 / len(early))  # Each early part must be loud by chance.
     sizes = (np.ptp, lambda part: np.median(np.abs(np.diff(part))))
-    return all(10 * size(last) < min(map(size, early)) for size in sizes)
+    return all(quieter * size(last) < min(map(size, early)) for size in sizes)
 
 
 def _shifted(reference: Floats, other: Floats, errors: float) -> bool:
