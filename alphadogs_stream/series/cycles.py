@@ -199,7 +199,7 @@ def _regress(
 
 def _mistuning(coefficients: Floats) -> Floats:
     """A phase that changes linearly is an error of frequency: this many cycles in the series."""
-    cos, sin, cos_t, sin_t = np.split(coefficients[2:], 4)
+    cos, sin, cos_t, sin_t = coefficients[2:].reshape(4, -1)
     cycles: Floats = (sin * cos_t - cos * sin_t) / (2 * np.pi * (cos**2 + sin**2) + 1e-300)
     return cycles.clip(-0.3, 0.3)
 
