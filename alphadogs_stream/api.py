@@ -12,13 +12,13 @@ import anyio.lowlevel
 from alphadogs_stream.config.arguments import as_folder
 from alphadogs_stream.config.settings import DEFAULT_WORKERS, check
 from alphadogs_stream.engine.loop import Controller
+from alphadogs_stream.findings.assembly import result_of
 from alphadogs_stream.journal import store
 from alphadogs_stream.journal.ledger import Ledger
-from alphadogs_stream.problem.traced import Stats
 from alphadogs_stream.report.progress import watching
 from alphadogs_stream.result import Result
-from alphadogs_stream.results.assembly import result_of
 from alphadogs_stream.solvers.external import ExternalSolver
+from alphadogs_stream.statistics.view import Stats
 from alphadogs_stream.strategies.dogs.options import Method
 
 P = ParamSpec("P")

@@ -109,6 +109,8 @@ class Detail(NamedTuple):
     checks: frozenset[int] = frozenset()  # the points that only check the answer
     formula: str = ""
     picture: Mapping[str, Any] = {}  # of the search's model
+    purposes: tuple[str, ...] = ()  # the stage that started each point
+    stages: tuple[str, ...] = ()  # and that chose each step
 
 
 @dataclass(frozen=True, eq=False, repr=False)

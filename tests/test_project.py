@@ -14,17 +14,39 @@ from alphadogs_stream import plots
 from alphadogs_stream.config.study_file.file import read_cluster, read_study
 from tests.helpers import PAGES, ROOT, blocks
 
-# A module may import from its own group and from those after it.
-LAYERS = [
-    {"__main__", "cli"},
-    {"__init__", "api", "study", "plots", "report"},
-    {"config", "engine", "results", "journal", "strategies"},
-    {"solvers", "cluster"},
-    {"processes", "streams", "readers"},
-    {"models", "problem", "estimation", "series", "space"},
-    {"result", "util"},
-]
-PURE = set().union(*LAYERS[-2:]) - {"result"}
+# What each part may import, beside `util`, `result` and `tuning`. It names only parts after it.
+IMPORTS = {
+    "__main__": "cli",
+    "cli": "api config report engine findings journal solvers cluster streams readers problem "
+    "estimation statistics series space",
+    "__init__": "api study solvers readers strategies estimation space",
+    "api": "config report engine findings journal solvers strategies statistics",
+    "study": "config engine streams",
+    "config": "engine findings solvers cluster streams readers strategies problem estimation "
+    "statistics series space",
+    "plots": "report estimation",
+    "report": "engine estimation space",
+    "engine": "findings journal solvers cluster streams strategies problem estimation series space",
+    "findings": "journal problem estimation series space",
+    "journal": "streams estimation series space",
+    "solvers": "processes streams readers space",
+    "processes": "streams",
+    "cluster": "streams series",
+    "streams": "series",
+    "readers": "",
+    "strategies": "models problem estimation series space",
+    "models": "problem estimation space",
+    "problem": "estimation statistics series space",
+    "estimation": "statistics series",
+    "statistics": "series",
+    "series": "",
+    "space": "",
+    "result": "",
+    "tuning": "",
+    "util": "",
+}
+PARTS, PACKAGE = list(IMPORTS), ROOT / "alphadogs_stream"
+PURE = set(PARTS[PARTS.index("strategies") :]) - {"result"}
 
 
 def test_the_public_names():
@@ -46,16 +68,34 @@ def imports(path):
 
 
 def test_imports_point_down_the_layers():
-    level = {name: i for i, names in enumerate(LAYERS) for name in names}
-    for path in (ROOT / "alphadogs_stream").rglob("*.py"):
-        own = path.relative_to(ROOT / "alphadogs_stream").parts[0].removesuffix(".py")
+    for number, part in enumerate(PARTS):
+        assert set(IMPORTS[part].split()) <= set(PARTS[number + 1 :]), part
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        allowed = {own, "util", "result", "tuning", *IMPORTS[own].split()}
+        allowed |= {"plots"} if path.name == "page.py" else set()  # A page shows what users plot.
         for package, *rest in imports(path):
             assert package != "simulators", path
-            assert package != "alphadogs_stream" or level[rest[0]] >= level[own], (path, rest)
+            assert package != "alphadogs_stream" or rest[0] in allowed, (path, rest)
             assert own not in PURE or package not in {"anyio", "time", "os", "pathlib"}, path
     for path in (ROOT / "simulators").rglob("*.py"):
         for package, *rest in imports(path):
             assert package != "alphadogs_stream" or rest[0] in alphadogs_stream.__all__, path
+
+
+def test_the_engine_knows_no_strategy_and_builds_no_pull():
+    for path in (PACKAGE / "engine").rglob("*.py"):
+        assert all(rest[1] == "base" for _, *rest in imports(path) if rest[:1] == ["strategies"])
+        assert not re.search(r"\bPull[.(]", path.read_text()), path
+
+
+def test_no_folder_is_a_heap_and_the_tests_mirror_the_package():
+    """The dialects are a flat list of plug-ins."""
+    for folder in (path.parent for path in PACKAGE.rglob("__init__.py")):
+        assert folder.name == "dialects" or len(list(folder.glob("[!_]*.py"))) <= 13, folder
+    for path in (ROOT / "tests").glob("*/**/test_*.py"):
+        mirrored = PACKAGE / path.parent.relative_to(ROOT / "tests")
+        assert mirrored.is_dir() or path.parent.name == "real", path
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)

@@ -15,13 +15,14 @@ import numpy as np
 
 from alphadogs_stream.cli import warm_check
 from alphadogs_stream.cli.output import how_read, say
-from alphadogs_stream.config.settings import Settings
 from alphadogs_stream.config.study_file.file import read_study
-from alphadogs_stream.engine.assessment import functions_of
+from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.estimation.estimate import Estimate
 from alphadogs_stream.estimation.estimator import Estimator, Series
-from alphadogs_stream.problem.figures import Reading
-from alphadogs_stream.results.remarks import RUN_LONGER
+from alphadogs_stream.estimation.measurement import Measurement
+from alphadogs_stream.findings.remarks import RUN_LONGER
+from alphadogs_stream.problem.assessor import Assessor
+from alphadogs_stream.problem.problem import Objective
 from alphadogs_stream.series import running_average
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.transient import MIN_LENGTH
@@ -38,14 +39,15 @@ def check(arguments: argparse.Namespace) -> int:
     settings = read_study(arguments.study, {})
     box, launcher = settings.box, settings.streams
     assert isinstance(launcher, Launcher)
-    x = settings.x0[0] if settings.x0 else box.to_user(settings.region.centre)
+    x = settings.x0[0] if settings.x0 else box.to_user(settings.problem.region.centre)
     say(f"Running the solver at {box.describe(x)}")
     scratch = Path(tempfile.mkdtemp(prefix="alphadogs-check-"))
     launcher = launcher.moved_to(scratch)
     launcher.plan.is_warm = bool(settings.warm_start)
     status = (
         0
-        if settings.objective is None and _discover(launcher, x)
+        if settings.problem.objective == Objective(None, settings.problem.sign)
+        and _discover(launcher, x)
         else _rehearse(settings, launcher, x)
     )
     shutil.rmtree(scratch, ignore_errors=True)
@@ -68,7 +70,7 @@ def _rehearse(settings: Settings, launcher: Launcher, x: Floats) -> int:
         raise SolverError(running_average.describe_channels(estimate.running, seen.output.names()))
     too_early = seen.has_ended and estimate.flag in ("too short", "not stationary")
     findings = [
-        *_on_its_end(seen, estimate, settings.goal.sign, too_early=too_early),
+        *_on_its_end(seen, estimate, settings.problem.sign, too_early=too_early),
         *seen.findings,
     ]
     verdict = _warm(settings, launcher, x, seen) if settings.warm_start and not too_early else None
@@ -88,7 +90,7 @@ def _rehearse(settings: Settings, launcher: Launcher, x: Floats) -> int:
 def _warm(
     settings: Settings, launcher: Launcher, x: Floats, parent: Rehearsal
 ) -> warm_check.Verdict | None:
-    if np.array_equal(other := warm_check.distant(settings.region, x), x):
+    if np.array_equal(other := warm_check.distant(settings.problem.region, x), x):
         return None
     say(f"Running it at {settings.box.describe(other)}, warm from that run and from cold")
     estimate = partial(_estimate, parent, settings, other)
@@ -113,29 +115,31 @@ def _describe(seen: Rehearsal, settings: Settings, params: dict[str, Any]) -> No
     names = seen.output.names() or range(seen.samples.shape[1])
     for name, values in zip(names, seen.samples.T, strict=True):
         say(f"  {name!r} went from {values[0]:.6g} to {values[-1]:.6g}")
-    objective, *limits = (each.at(params) for each in functions_of(settings, seen.output.names()))
+    functions = settings.problem.functions(seen.output.names(), seen.samples.shape[1])
+    objective, *limits = (each.at(params) for each in functions)
     moments = seen.samples.mean(axis=0), seen.samples.var(axis=0)
     value = objective.sign * objective(*moments)
     say(f"The objective over these rows, transient and all, is {value:.6g}.")
-    for name, limit in zip(settings.constraints, limits, strict=True):
+    for name, limit in zip(settings.problem.constraints, limits, strict=True):
         excess = limit(*moments)
         say(f"The limit {name} is {'broken' if excess > 0 else 'met'} there, by {abs(excess):.6g}.")
 
 
 def _estimate(
     seen: Rehearsal, settings: Settings, x: Floats, samples: Floats, has_ended: bool
-) -> tuple[Estimate, Reading | None]:
+) -> tuple[Estimate, Measurement | None]:
     """Of any rows with the columns that were `seen`."""
     run, params = Run(samples.shape[1], settings.transient or 0), settings.box.params(x)
     run.add(samples)
     run.has_ended = has_ended
-    objective, *limits = functions_of(settings, seen.output.names())
-    estimator = Estimator(
-        objective, settings.transient, noise_told=settings.sigma is not None, limits=limits
-    )
-    nothing = Estimate(math.nan, 0.0, 0.0, 0, run.count, "too short", 1.0, 0.0)
-    [estimate] = estimator.estimate([Series([run], np.zeros(1), None, params)])
-    return estimate or nothing, estimator.reading([run])
+    problem = settings.problem
+    assessor = Assessor(problem.functions(seen.output.names(), samples.shape[1]), params)
+    estimator = Estimator(settings.transient, noise_told=problem.noise is not None)
+    [measurement] = estimator.estimate([Series(assessor.wanted([run]), np.zeros(1))])
+    if measurement is None:
+        return Estimate(math.nan, 0.0, 0.0, 0, run.count, "too short", 1.0, 0.0), None
+    estimate = assessor.assess(measurement).estimate
+    return estimate, None if math.isnan(estimate.value) else measurement
 
 
 def _on_its_end(seen: Rehearsal, estimate: Estimate, sign: float, *, too_early: bool) -> list[str]:

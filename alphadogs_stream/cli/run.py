@@ -12,10 +12,11 @@ from typing import Any
 from alphadogs_stream.cli import output
 from alphadogs_stream.cli.importing import import_streams
 from alphadogs_stream.cluster.launch import connected
-from alphadogs_stream.config.settings import Settings, check
+from alphadogs_stream.config.settings import check
 from alphadogs_stream.config.study_file.choices import parse_cluster, parse_method
 from alphadogs_stream.config.study_file.file import read_cluster, read_study
 from alphadogs_stream.engine.loop import Controller
+from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.engine.watching import Watcher
 from alphadogs_stream.report.progress import watching
 from alphadogs_stream.result import Reason, Result

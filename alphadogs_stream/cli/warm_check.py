@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 import anyio
 import numpy as np
 
-from alphadogs_stream.config.settings import Settings
+from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.estimation.estimate import Estimate
-from alphadogs_stream.problem.figures import Reading
+from alphadogs_stream.estimation.measurement import Measurement
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.solvers.rehearsal import Rehearsal
 from alphadogs_stream.solvers.running.stream import SolverStream
@@ -32,7 +32,7 @@ _MOVING = 0.2
 _FAR = 0.1372  # From the far side of each range. No parameter is a round number there.
 
 # From rows, and whether they have ended.
-Estimating = Callable[[Floats, bool], tuple[Estimate, Reading | None]]
+Estimating = Callable[[Floats, bool], tuple[Estimate, Measurement | None]]
 
 
 class Verdict(NamedTuple):
@@ -49,12 +49,16 @@ class _Statistics(NamedTuple):
 
     @classmethod
     def of(cls, samples: Floats, has_ended: bool, estimating: Estimating) -> "_Statistics":
-        estimate, reading = estimating(samples, has_ended)
-        if reading is None:
-            nothing = np.full(2 * samples.shape[1], np.nan)
-            return cls(nothing, nothing, False)
-        sigmas = np.hypot(reading.noise / math.sqrt(max(estimate.kept, 1)), reading.leftover)
-        return cls(reading.values, sigmas, estimate.flag not in ("too short", "not stationary"))
+        estimate, measured = estimating(samples, has_ended)
+        values, sigmas = np.full((2, 2, 1, samples.shape[1]), np.nan)
+        if measured is None:
+            return cls(values.ravel(), sigmas.ravel(), False)
+        values[:, 0] = measured.moments.mean, np.sqrt(measured.moments.var)
+        errors = np.hypot(measured.noise / math.sqrt(max(estimate.kept, 1)), measured.leftover)
+        for statistic, error in zip(measured.statistics, errors, strict=True):
+            statistic.column(*sigmas)[:] = error * statistic.modelled(measured.moments)[1]
+        is_settled = estimate.flag not in ("too short", "not stationary")
+        return cls(values.ravel(), sigmas.ravel(), is_settled)
 
     def show(self, number: int) -> str:
         return format_value(self.values[number], self.sigmas[number])

@@ -4,26 +4,21 @@ import inspect
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
+from alphadogs_stream.engine.settings import Adoption
 from alphadogs_stream.solvers.adoption import as_stream
 from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.space import grid
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.strategies.dogs.options import Method
-from alphadogs_stream.util.arrays import Floats
 from alphadogs_stream.util.extras import needs_extra
 
 # A posterior or a triangulation holds no more points than this.
 MOST_WORKERS = MOST_GIVEN = 1000
 _MOST_CONSTRAINTS = 32
-
-
-class Adoption(NamedTuple):
-    x: Floats
-    stream: Any
 
 
 def as_folder(name: str, value: Any) -> Path:

@@ -1,37 +1,22 @@
 """Mistakes in the user's functions that can be found before any simulation, by calling them."""
 
 import contextlib
-import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from alphadogs_stream.estimation.starts import MOST_READ
-from alphadogs_stream.problem.traced import Objective
+from alphadogs_stream.problem.budget import Price, price_at
+from alphadogs_stream.problem.traced import Traced
 from alphadogs_stream.series.blocks import Moments
 from alphadogs_stream.space import grid
-from alphadogs_stream.space.box import Box
 from alphadogs_stream.space.region import Region
-from alphadogs_stream.util.arrays import Floats
-from alphadogs_stream.util.validation import positive_number
 
-_Cost = Callable[[dict[str, Any]], float]
 _CORNERS = 256
 
 
-def price_at(cost: _Cost, box: Box, x: Floats) -> float:
-    try:
-        price = cost(box.params(x))
-    except Exception as error:
-        error.add_note(f"It was raised by `cost`, at {box.describe(x)}.")
-        raise
-    if isinstance(price, float) and 0 < price < math.inf:
-        return price
-    return positive_number(f"the cost of a sample at {box.describe(x)}", price)
-
-
-def check_cost(cost: _Cost, region: Region) -> None:
+def check_cost(cost: Price, region: Region) -> None:
     """On each level: at the centre, at each bound and choice, and at corners."""
     box, size = region.box, region.box.dimension
     faces = [np.where(np.eye(size), end, region.centre) for end in (0.0, 1.0)]
@@ -55,7 +40,7 @@ def check_channels(
     made_up = Moments(2, 2.0, 1 + np.arange(len(names)) / len(names), np.ones(len(names)))
     for function in functions:
         with contextlib.suppress(Exception), np.errstate(all="ignore"):  # The values are made up.
-            read.update(Objective(function, names).at(params).reads(made_up).channels)
+            read.update(Traced(function, names).at(params).reads(made_up).statistics.channels)
     if len(read) > MOST_READ:
         raise ValueError(
             f"the objective and the constraints read {len(read)} channels, and the limit is "

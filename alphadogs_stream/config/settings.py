@@ -2,9 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,7 +10,6 @@ from alphadogs_stream.config import foresight
 from alphadogs_stream.config.arguments import (
     MOST_GIVEN,
     MOST_WORKERS,
-    Adoption,
     as_adoptions,
     as_client,
     as_constraints,
@@ -23,23 +20,17 @@ from alphadogs_stream.config.arguments import (
     as_plain_function,
     as_warm_start,
 )
-from alphadogs_stream.config.foresight import price_at as price_at
+from alphadogs_stream.config.methods import strategy_for
+from alphadogs_stream.engine.settings import Settings
+from alphadogs_stream.findings import level_order
+from alphadogs_stream.problem.budget import Price, price_at
 from alphadogs_stream.problem.goal import Goal, Target
-from alphadogs_stream.result import CostUnit
-from alphadogs_stream.results import level_order
+from alphadogs_stream.problem.problem import Objective, Problem
 from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.space.region import Region
-from alphadogs_stream.strategies import vetting
-from alphadogs_stream.strategies.base import Search
-from alphadogs_stream.strategies.default import AcceleratedSearch
-from alphadogs_stream.strategies.dogs.alpha_dogs import AlphaDOGSSearch
-from alphadogs_stream.strategies.dogs.delta_dogs import DeltaDOGSSearch
-from alphadogs_stream.strategies.dogs.options import SMF, AlphaDOGS, DeltaDOGS, Method
-from alphadogs_stream.strategies.dogs.smf import SMFSearch
 from alphadogs_stream.streams.sources import keywords_of
-from alphadogs_stream.util.arrays import Floats
 from alphadogs_stream.util.text import Notice
 from alphadogs_stream.util.validation import (
     finite_number,
@@ -67,67 +58,6 @@ class _Default(int):
 
 # It is 1, but can be told from a 1 that was given.
 DEFAULT_WORKERS: int = _Default(1)
-
-
-@dataclass(frozen=True, eq=False)
-class Settings:
-    """None stands for "auto" in `transient` and `sigma`."""
-
-    streams: Callable[..., Any] | None  # None where the caller holds them
-    keywords: frozenset[str]  # that the streams take
-    box: Box
-    region: Region
-    objective: Callable[[Any], float] | None
-    constraints: dict[str, Callable[[Any], float]]
-    x0: list[Floats]
-    adopt: list[Adoption]
-    goal: Goal
-    transient: int | None
-    sigma: float | None
-    method: Method | None
-    cost: Callable[[dict[str, Any]], float] | Literal["seconds"] | None
-    warm_start: bool | Literal["verify"]
-    workers: int | None  # None for one, or for all the threads of a cluster
-    max_live: int | None
-    stall_seconds: float | None
-    cluster: Any
-    checkpoint: Path | None
-    retry: bool
-    seed: int | None
-    callback: Callable[[Any], Any] | None
-
-    @property
-    def given_points(self) -> list[Floats]:
-        return [*(adoption.x for adoption in self.adopt), *self.x0]
-
-    @property
-    def cost_unit(self) -> CostUnit:
-        return "samples" if self.cost is None else "given" if callable(self.cost) else "seconds"
-
-    @property
-    def starts_processes(self) -> bool:
-        """Whether the streams are solvers, which apply the stall limit to each row themselves."""
-        return isinstance(self.streams, Launcher)
-
-    @property
-    def remark_on_levels(self) -> str | None:
-        """If their stated cost falls."""
-        box, region = self.box, self.region
-        places = [region.at_depth(region.centre, depth) for depth in reversed(range(box.levels))]
-        if not callable(self.cost) or not region.allows(np.array(places)).all():
-            return None
-        prices = [price_at(self.cost, box, box.to_user(place)) for place in places]
-        return level_order.by_prices(box, prices)
-
-    def new_search(self) -> Search:
-        first = [self.box.to_unit(x) for x in self.given_points]
-        if isinstance(self.method, DeltaDOGS):
-            return DeltaDOGSSearch(self.method, self.box.dimension, first)
-        if isinstance(self.method, SMF):
-            return SMFSearch(self.method, self.box.dimension, first)
-        if self.method is None and self.box.dimension:
-            return AcceleratedSearch(self.region, first, has_limits=bool(self.constraints))
-        return AlphaDOGSSearch(self.method or AlphaDOGS(), self.box.dimension, first)
 
 
 def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
@@ -173,27 +103,31 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
     for x in x0:
         if not region.allows_x(x):
             raise ValueError(f"x0 has {box.describe(x)}, which is not allowed{region.objection(x)}")
+    objective = Objective(optional("objective", as_plain_function), sign)
+    noise = None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True)
+    problem = Problem(region, objective, optional("constraints", as_constraints) or {}, noise=noise)
+    cost = optional("cost", as_cost) or ("seconds" if box.levels > 1 else None)
+    given, method = [*(each.x for each in adopt), *x0], optional("method", as_method)
+    if len(given) > MOST_GIVEN:
+        raise ValueError(f"x0 and adopt have {len(given)} points, and the limit is {MOST_GIVEN}")
+    if box.levels > 1 and not box.free_names:
+        raise ValueError("fidelity needs a free parameter: with none, there is nothing to search")
     settings = Settings(
-        streams=streams,
-        keywords=frozenset() if streams is None else keywords_of(streams),
-        region=region,
-        box=box,
-        objective=optional("objective", as_plain_function),
-        constraints=optional("constraints", as_constraints) or {},
-        x0=x0,
-        adopt=adopt,
+        problem=problem,
         goal=Goal(
             max_samples=optional("max_samples", whole_number),
             max_cost=optional("max_cost", positive_number),
             max_seconds=optional("max_seconds", positive_number),
             tol=tol,
             target=None if target is None else Target(sign * target, tol),
-            sign=sign,
         ),
+        strategy=strategy_for(method, problem, given, from_cold=warm_start == "verify"),
+        streams=streams,
+        keywords=frozenset() if streams is None else keywords_of(streams),
+        x0=x0,
+        adopt=adopt,
         transient=told_transient(options.get("transient", "auto")),
-        sigma=None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True),
-        method=optional("method", as_method),
-        cost=optional("cost", as_cost) or ("seconds" if box.levels > 1 else None),
+        cost=cost,
         warm_start=warm_start,
         workers=None if workers is DEFAULT_WORKERS else whole_number("workers", workers),
         max_live=optional("max_live", whole_number),
@@ -203,34 +137,41 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
         retry=flag("retry", options.get("retry", False)),
         seed=optional("seed", lambda name, seed: whole_number(name, seed, 0)),
         callback=optional("callback", as_function),
+        remark_on_levels=_remark_on_levels(region, cost) if callable(cost) else None,
     )
     if settings.max_live is not None and settings.max_live < (settings.workers or 1):
         raise ValueError(f"max_live={settings.max_live} is less than workers={settings.workers}")
     if (settings.workers or 1) > MOST_WORKERS:
         raise ValueError(f"workers={settings.workers} is past the limit of {MOST_WORKERS}")
-    if (count := len(settings.given_points)) > MOST_GIVEN:
-        raise ValueError(f"x0 and adopt have {count} points, and the limit is {MOST_GIVEN}")
     if box.levels > 1 and not (streams is None or "params" in settings.keywords):
         raise TypeError(
             f"with fidelity, streams needs a parameter `params` with no default, to read "
             f"params[{box.level_name!r}] from: the level is not in x"
         )
-    if box.levels > 1 and not box.free_names:
-        raise ValueError("fidelity needs a free parameter: with none, there is nothing to search")
-    _check_method(settings, has_allowed=options.get("allowed") is not None)
-    search = settings.new_search()
     _check_functions(settings)
-    _check_budget(settings, search)
+    _check_budget(settings)
     return settings
 
 
+def _remark_on_levels(region: Region, cost: Price) -> str | None:
+    box = region.box
+    places = [region.at_depth(region.centre, depth) for depth in reversed(range(box.levels))]
+    if not region.allows(np.array(places)).all():
+        return None
+    return level_order.by_prices(box, [price_at(cost, box, box.to_user(place)) for place in places])
+
+
 def _check_functions(settings: Settings) -> None:
-    box, region = settings.box, settings.region
+    problem = settings.problem
+    box, region = settings.box, problem.region
     if callable(settings.cost):
         foresight.check_cost(settings.cost, region)
     if isinstance(launcher := settings.streams, Launcher):
         foresight.check_channels(
-            filter(None, [settings.objective, *settings.constraints.values()]),
+            filter(
+                None,
+                [problem.objective and problem.objective.function, *problem.constraints.values()],
+            ),
             launcher.plan.recipe.wanted.columns or (),
             box.params(box.to_user(region.centre)),
         )
@@ -238,35 +179,16 @@ def _check_functions(settings: Settings) -> None:
         Notice("levels", remark).log()
 
 
-def _check_method(settings: Settings, *, has_allowed: bool) -> None:
-    """The paper's methods search a whole box for the least of one value."""
-    axes = settings.box.axes
-    refused = [
-        *["constraints"] * bool(settings.constraints),
-        *["allowed"] * has_allowed,
-        *["fidelity"] * (settings.box.levels > 1),
-        *(
-            f"the {'Integer' if axes[name].is_ordered else 'Choice'} {name!r}"
-            for name in settings.box.free_names
-            if axes[name].is_discrete
-        ),
-    ]
-    if settings.method is not None and refused:
-        raise ValueError(
-            f"{type(settings.method).__name__} cannot take {' or '.join(refused)}: leave out "
-            "`method`, as the default method can"
-        )
-
-
-def _check_budget(settings: Settings, search: Search) -> None:
-    least = search.least_budget + search.first_count * (settings.transient or 0)
-    if not search.length and (settings.sigma is None or settings.transient is None):
-        least += vetting.PILOT // 2
+def _check_budget(settings: Settings) -> None:
+    needs, region = settings.strategy.needs, settings.problem.region
+    least = needs.samples + needs.designs * (settings.transient or 0)
+    if settings.problem.noise is None or settings.transient is None:
+        least += needs.pilot
     goal, box, price = settings.goal, settings.box, 1.0
     if callable(settings.cost):
-        places = (settings.region.at_depth(settings.region.centre, d) for d in (0, box.levels - 1))
+        places = (region.at_depth(region.centre, d) for d in (0, box.levels - 1))
         true, coarsest = (price_at(settings.cost, box, box.to_user(place)) for place in places)
-        price = coarsest + (true / search.first_count if box.levels > 1 else 0.0)
+        price = coarsest + (true / needs.designs if box.levels > 1 else 0.0)
     for name, limit, needed in (
         ("max_samples", goal.max_samples, least),
         ("max_cost", goal.max_cost, 0 if settings.cost == "seconds" else least * price),
@@ -274,6 +196,6 @@ def _check_budget(settings: Settings, search: Search) -> None:
         if limit is not None and limit < needed:
             raise ValueError(
                 f"{name}={limit:.10g} is too small a budget: a first look at the "
-                f"{search.first_count} starting points, transients included, takes at least "
+                f"{needs.designs} starting points, transients included, takes at least "
                 f"{needed:.10g}"
             )

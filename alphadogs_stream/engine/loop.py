@@ -8,11 +8,11 @@ import anyio
 import anyio.lowlevel
 from anyio.abc import TaskGroup
 
-from alphadogs_stream.config.settings import Settings
 from alphadogs_stream.engine.engine import Engine
+from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.engine.watching import Spending, Status, Watcher
+from alphadogs_stream.findings.assembly import result_of
 from alphadogs_stream.result import Ending, Reason, Result
-from alphadogs_stream.results.assembly import result_of
 from alphadogs_stream.streams.fleet import Fleet, NowhereToRun
 from alphadogs_stream.streams.owner import Delivery, Order, alone
 from alphadogs_stream.streams.sources import resolve

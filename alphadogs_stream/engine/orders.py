@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping
 
-from alphadogs_stream.config.settings import Settings
-from alphadogs_stream.engine import parents as warm_starts
-from alphadogs_stream.engine.costs import Budget
+from alphadogs_stream.engine import parents
+from alphadogs_stream.engine.accounts import Accounts
 from alphadogs_stream.engine.deliveries.intake import Intake
+from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.journal.ledger import Ledger
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.streams.owner import Order
@@ -23,7 +23,10 @@ class Orders:
     def next(self, busy: Mapping[int, int], workers: int) -> Order | None:
         """The next pull of a step that is not finished."""
         settings, ledger = self._settings, self._ledger
-        budget, owing = Budget(settings, ledger), [i for i, s in enumerate(ledger.sites) if s.owed]
+        accounts, owing = (
+            Accounts(settings, ledger),
+            [i for i, s in enumerate(ledger.sites) if s.owed],
+        )
         largest = max(1, _LARGEST_PULL // (ledger.layout.width if ledger.layout else 1))
         held = self.held()
         for index in () if self._intake.is_halted else owing:
@@ -31,14 +34,14 @@ class Orders:
             waits = bool(held) and not site.saved and site.parent in busy
             if index in busy or index in held or waits:
                 continue
-            if (room := budget.room(budget.site_prices[index], busy)) > 0:
+            if (room := accounts.room(accounts.site_prices[index], busy)) > 0:
                 return self._order(index, int(min(site.owed, room, largest)), workers)
         return None
 
     def held(self) -> frozenset[int]:
         settings = self._settings
         is_by_folder = settings.warm_start and settings.starts_processes
-        return warm_starts.held(self._ledger) if is_by_folder else frozenset()
+        return parents.held(self._ledger) if is_by_folder else frozenset()
 
     def parent_to_close(self, index: int) -> int | None:
         """The solver that must write its restart point and end, before this one can start."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from alphadogs_stream.config.settings import Settings
+from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.estimation.pooling import Pool
 from alphadogs_stream.journal.ledger import Ledger, Site
 from alphadogs_stream.series.transient import MIN_LENGTH

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from alphadogs_stream.config.settings import Settings
+from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.journal import codec
 from alphadogs_stream.journal.ledger import Ledger
 from alphadogs_stream.journal.log import Event

@@ -1,23 +1,36 @@
 """What a call finds changed since the last one on its checkpoint, and which points it reopens."""
 
-from alphadogs_stream.config.settings import Settings, price_at
 from alphadogs_stream.engine.recorder import Recorder
-from alphadogs_stream.journal.ledger import Site, Terms
+from alphadogs_stream.engine.settings import Settings
+from alphadogs_stream.journal.ledger import Ledger, Site, Terms
+from alphadogs_stream.problem.budget import price_at
 from alphadogs_stream.util.text import Notice
 
 _MOST_NAMED = 6
 
 
-def note_terms(recorder: Recorder, settings: Settings) -> None:
-    """All that was spent is counted anew, in this call's units."""
-    ledger, cost = recorder.ledger, settings.cost
-    terms = Terms(
+def _terms(ledger: Ledger, settings: Settings) -> Terms:
+    problem, layout = settings.problem, ledger.layout
+    return Terms(
         settings.cost_unit,
         settings.warm_start == "verify",
-        settings.goal.sign,
-        tuple(settings.constraints),
-        str(getattr(settings.objective, "text", "")),
+        problem.sign,
+        tuple(problem.constraints),
+        str(getattr(problem.objective and problem.objective.function, "text", "")),
+        tuple(problem.reported(layout.names or range(layout.width))) if layout else (),
+        problem.objective is not None,
     )
+
+
+def note_outcomes(recorder: Recorder, settings: Settings) -> None:
+    """Those that are reported may be known only once the channels are."""
+    if _terms(recorder.ledger, settings) != recorder.ledger.terms:
+        note_terms(recorder, settings)
+
+
+def note_terms(recorder: Recorder, settings: Settings) -> None:
+    """All that was spent is counted anew, in this call's units."""
+    ledger, cost, terms = recorder.ledger, settings.cost, _terms(recorder.ledger, settings)
     prices = [
         price_at(cost, ledger.box, site.x) if callable(cost) else 1.0 for site in ledger.sites
     ]
@@ -27,7 +40,7 @@ def note_terms(recorder: Recorder, settings: Settings) -> None:
 
 def withdraw_what_is_not_allowed(recorder: Recorder, settings: Settings) -> None:
     for index, site in enumerate(recorder.ledger.sites):
-        if site.owed and not (site.adopted or settings.region.allows_x(site.x)):
+        if site.owed and not (site.adopted or settings.problem.region.allows_x(site.x)):
             recorder.record({"type": "withdrawn", "point": index})
 
 
@@ -46,7 +59,13 @@ def note_simulation(recorder: Recorder, digests: dict[str, str]) -> None:
         recorder.tell(Notice(text, text, lasting=True))
 
 
-def is_worth_another_try(site: Site, *, retry: bool) -> bool:
+def worth_another_try(ledger: Ledger, settings: Settings) -> set[int]:
+    allows = settings.problem.region.allows_x
+    sites = enumerate(ledger.sites)
+    return {i for i, site in sites if _may_retry(site, retry=settings.retry) and allows(site.x)}
+
+
+def _may_retry(site: Site, *, retry: bool) -> bool:
     """One that ended too early is tried again unasked once the simulation has been changed."""
     if site.adopted or site.status == "ok" or site.verifies is not None:
         return False

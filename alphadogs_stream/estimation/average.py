@@ -7,13 +7,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from alphadogs_stream.estimation.kept import Kept, Statistics
+from alphadogs_stream.estimation.kept import Kept
 from alphadogs_stream.estimation.settling import settle
 from alphadogs_stream.series import events, steady
 from alphadogs_stream.series.autoregression import student_factor
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.running_average import is_running_average
 from alphadogs_stream.series.transient import Flag
+from alphadogs_stream.statistics.base import Statistics
+from alphadogs_stream.statistics.moments import Mean
 from alphadogs_stream.util.arrays import Timed
 from alphadogs_stream.util.validation import told_transient
 
@@ -64,7 +66,7 @@ def average(series: ArrayLike, transient: int | Literal["auto"] = "auto") -> Ave
 
 
 def _of_run(run: Run, *, may_cut: bool) -> Average:
-    blocks, statistics = run.blocks, Statistics(means=(0,), variances=())
+    blocks, statistics = run.blocks, Statistics([Mean(0)])
     is_running = is_running_average(run, 0)
     if not is_running and (drift := steady.remaining_drift(blocks, [0])) is not None:
         last = steady.moments_at_the_end(blocks, [0])

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from alphadogs_stream.estimation.estimate import Estimate
-from alphadogs_stream.estimation.kept import Kept, Statistics
+from alphadogs_stream.estimation.kept import Kept
 from alphadogs_stream.estimation.settling import settle
 from alphadogs_stream.estimation.starts import MOST_READ
 from alphadogs_stream.series.autoregression import student_factor
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.steady import end_of
+from alphadogs_stream.statistics.base import Statistics
+from alphadogs_stream.statistics.moments import Mean, Variance
 from alphadogs_stream.util.arrays import Floats
 
 
@@ -42,7 +44,7 @@ def summarize(runs: Sequence[Run], estimate: Estimate, *, may_cut: bool) -> Floa
             )
             by_cuts.setdefault(tuple(map(max, own, (cut for _, cut in used))), []).append(channel)
         for lost, channels in by_cuts.items():
-            statistics = Statistics(tuple(channels), tuple(channels) * may_cycle)
+            statistics = Statistics([*map(Mean, channels), *map(Variance, channels * may_cycle)])
             parts = [
                 Kept(run.blocks, cut, statistics, may_cycle=may_cycle)
                 for (run, _), cut in zip(used, lost, strict=True)
@@ -53,7 +55,7 @@ def summarize(runs: Sequence[Run], estimate: Estimate, *, may_cut: bool) -> Floa
 
 def _own_cut(run: Run, channel: int, *, may_cycle: bool) -> int:
     return settle(
-        run.blocks, Statistics((channel,), ()), may_cut=True, may_cycle=may_cycle
+        run.blocks, Statistics([Mean(channel)]), may_cut=True, may_cycle=may_cycle
     ).transient
 
 

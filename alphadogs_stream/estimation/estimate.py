@@ -1,16 +1,24 @@
-"""What one point's own runs say of the objective and the constraints, as it is stored."""
+"""What one point's own runs say of the outcomes, as it is stored."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
-from alphadogs_stream.problem.figures import Figure
 from alphadogs_stream.series.transient import Flag
 
 Kind = Flag | Literal["steady", "periodic", "relaxing"]
 
 
+class Figure(NamedTuple):
+    value: float = math.nan
+    noise: float = 0.0  # A in the standard error A / sqrt(kept)
+    dof: float = 0.0  # how well `noise` is known
+    offset: float = 0.0  # how far the transient, or the drift, is from `value`
+    leftover: float = 0.0  # how far what is left of the start may have moved `value`
+
+
 class Estimate(NamedTuple):
-    """Lengths are in samples."""
+    """The first outcome's figure, with what holds for them all. Lengths are in samples."""
 
     value: float
     noise: float  # A in the standard error A / sqrt(kept)
@@ -22,19 +30,21 @@ class Estimate(NamedTuple):
     offset: float  # how far the transient, or the drift, is from `value`
     cuts: tuple[int, ...] = ()  # what each run has lost after a told transient; -1 for all
     leftover: float = 0.0  # how far what is left of the start may have moved `value`
-    limits: tuple[Figure, ...] = ()  # the constraints'
+    others: tuple[Figure, ...] = ()  # of the further outcomes
     drift: tuple[tuple[int, float], ...] = ()  # in a steady state: by channel, what is left
     running: tuple[int, ...] = ()  # the channels that are running averages
 
     @classmethod
     def stored(cls, fields: Sequence[Any]) -> "Estimate":
         estimate = cls(*fields)
-        limits = tuple(Figure(*each) for each in estimate.limits)
+        others = tuple(Figure(*each) for each in estimate.others)
         drift = tuple((channel, left) for channel, left in estimate.drift)
         return estimate._replace(
-            cuts=tuple(estimate.cuts), limits=limits, drift=drift, running=tuple(estimate.running)
+            cuts=tuple(estimate.cuts), others=others, drift=drift, running=tuple(estimate.running)
         )
 
-    def of_limit(self, number: int) -> "Estimate":
-        figure = self.limits[number] if number < len(self.limits) else Figure()
+    def of_outcome(self, number: int) -> "Estimate":
+        if not number:
+            return self
+        figure = self.others[number - 1] if number <= len(self.others) else Figure()
         return self._replace(**figure._asdict())

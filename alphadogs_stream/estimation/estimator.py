@@ -1,15 +1,16 @@
-"""The objective and the constraints at each point, estimated from that point's own runs."""
+"""The statistics of each stream, from its own runs and what the others show of transients."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from alphadogs_stream.estimation import cold_starts
-from alphadogs_stream.estimation.estimate import Estimate, Kind
-from alphadogs_stream.estimation.kept import Kept, Statistics
+from alphadogs_stream.estimation.estimate import Kind
+from alphadogs_stream.estimation.kept import Kept
+from alphadogs_stream.estimation.measurement import Measurement
 from alphadogs_stream.estimation.relaxation import Learner, Origin, Relaxation
 from alphadogs_stream.estimation.starts import (
     WITNESSES,
@@ -18,8 +19,6 @@ from alphadogs_stream.estimation.starts import (
     cut_after,
     find_start,
 )
-from alphadogs_stream.problem.figures import Figure, Measured, Reading
-from alphadogs_stream.problem.traced import Objective
 from alphadogs_stream.series import events, steady
 from alphadogs_stream.series.autoregression import MeanError
 from alphadogs_stream.series.blocks import Blocks, Moments
@@ -27,6 +26,8 @@ from alphadogs_stream.series.cycles import ENOUGH_CYCLES
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.running_average import is_running_average
 from alphadogs_stream.series.transient import MIN_LENGTH, Flag
+from alphadogs_stream.statistics.base import Statistics
+from alphadogs_stream.statistics.moments import Mean, Variance
 from alphadogs_stream.util.arrays import Floats, Ints
 
 # Among periodic runs, one whose cycles have not settled is off by about this share of its spread.
@@ -38,25 +39,16 @@ _FINER = 4
 class Series(NamedTuple):
     """All that was simulated at one point."""
 
-    runs: Sequence[Run]
+    runs: Mapping[Run, Statistics]  # each with what is wanted of it
     place: Floats  # in the unit box
     origin: Origin | None = None  # None for a cold start
-    params: Mapping[str, Any] = {}
 
 
 class Estimator:
     """Estimates that depend on the runs alone; the work for a run that has not grown is kept."""
 
-    def __init__(
-        self,
-        objective: Objective,
-        told_transient: int | None,
-        *,
-        noise_told: bool = False,
-        limits: Sequence[Objective] = (),
-    ) -> None:
-        self.objective, self._limits = objective, limits
-        self._params: dict[Run, Mapping[str, Any]] = {}
+    def __init__(self, told_transient: int | None, *, noise_told: bool = False) -> None:
+        self._statistics: dict[Run, Statistics] = {}
         self._is_told = noise_told and told_transient is not None
         self._auto = told_transient is None
         self._all_end_early = False
@@ -67,8 +59,7 @@ class Estimator:
         self._converged: Run | None = None  # the longest that has ended in a steady state
         self._latest_end = 0
         self._running: tuple[int, ...] = ()  # the channels that are running averages
-        self._estimates: dict[Run, tuple[tuple[float, ...], Estimate | None]] = {}
-        self._readings: dict[Run, Reading] = {}
+        self._estimates: dict[Run, tuple[tuple[float, ...], Measurement | None]] = {}
         self._sparse: dict[Run, dict[int, events.Sparse | None]] = {}  # by channel
         self._events: dict[int, events.Sparse] = {}
         self._learner = Learner()
@@ -79,18 +70,18 @@ class Estimator:
 
     def estimate(
         self, points: Sequence[Series], *, is_warm: bool = False, coarser: "Estimator | None" = None
-    ) -> list[Estimate | None]:
+    ) -> list[Measurement | None]:
         """One for each point; None where nothing is kept yet.
 
         `is_warm`: new runs may be. What these runs cannot show is taken from a `coarser` level's.
         """
         self._origins = {run: each.origin for each in points for run in each.runs}
-        self._params = {run: each.params for each in points for run in each.runs}
+        self._statistics = {run: wanted for each in points for run, wanted in each.runs.items()}
         every = list(self._origins)
         self._all_end_early = any(run.has_ended for run in every) and all(
             run.blocks.count < MIN_LENGTH for run in every
         )
-        with np.errstate(all="ignore"):  # Overflow and undefined objectives come out as NaN.
+        with np.errstate(all="ignore"):  # Overflow comes out as NaN.
             self._learn_from_the_longest(every)
             self._learn_from_the_ended(every)
             if self._auto:
@@ -112,7 +103,7 @@ class Estimator:
                 for each, length in zip(points, lengths.tolist(), strict=True)
                 for run in each.runs
             }
-            return [self._cached(each.runs) if each.runs else None for each in points]
+            return [self._cached([*each.runs]) if each.runs else None for each in points]
 
     def transients(self, origins: Sequence[Origin | None], places: Sequence[Floats]) -> Ints:
         """What runs with these origins are expected to discard."""
@@ -123,10 +114,6 @@ class Estimator:
             distances = np.array([origin.distance for origin in origins if origin])
             lengths[warm] = self.relaxation.transients(distances)
         return lengths
-
-    def reading(self, runs: Sequence[Run]) -> Reading | None:
-        """What a point's latest estimate was made of."""
-        return self._readings.get(runs[0]) if runs else None
 
     def _learn_from_the_longest(self, runs: list[Run]) -> None:
         """Chaos looks periodic in a short run, so those are only tried if a long one is."""
@@ -177,9 +164,6 @@ class Estimator:
         if (shown := {channel: each for channel, each in found.items() if each}) != self._events:
             self._events, self._estimates = shown, {}
 
-    def _functions(self, run: Run) -> list[Objective]:
-        return [each.at(self._params[run]) for each in (self.objective, *self._limits)]
-
     def _start(self, run: Run) -> Start:
         may_cycle = self.cycles > 0 or run in self._longest
         # A flow that has yet to begin shedding comes to rest too, so a long run must have shown it.
@@ -189,13 +173,13 @@ class Estimator:
         if start and (key == wanted or (key == (*wanted[:3], True) and not start.period)):
             return start
         start = find_start(
-            run, self._functions(run), may_cut=self._auto, may_cycle=may_cycle, may_rest=may_rest
+            run, self._statistics[run], may_cut=self._auto, may_cycle=may_cycle, may_rest=may_rest
         )
         self._starts[run] = wanted, start
-        self._sparse[run] = {c: events.sparse(run, c) for c in start.statistics.means}
+        self._sparse[run] = {c: events.sparse(run, c) for c in start.statistics.channels_of(Mean)}
         return start
 
-    def _cached(self, runs: Sequence[Run]) -> Estimate | None:
+    def _cached(self, runs: Sequence[Run]) -> Measurement | None:
         last, origin = runs[-1], self._origins[runs[-1]]
         key = (
             len(runs), last.count, last.has_ended, self._all_end_early, self.cycles,
@@ -235,7 +219,7 @@ class Estimator:
         is_suspect = start.drifting and self._origins[run] is not None and not self.cycles
         return is_suspect and self.relaxation.explains_drift(run, start.statistics.channels)
 
-    def _estimate(self, runs: Sequence[Run]) -> Estimate | None:
+    def _estimate(self, runs: Sequence[Run]) -> Measurement | None:
         cuts = {run: self._cut(run) for run in runs if run.blocks.count}
         if not cuts:
             return None
@@ -252,47 +236,20 @@ class Estimator:
         main = parts[0]
         moments = sum((part.moments for part in parts[1:]), main.moments)
         errors, unseen = main.errors(), np.zeros(main.series.shape[1])
-        for number, channel in enumerate(statistics.means if self._events else ()):
+        for number, channel in enumerate(statistics.channels_of(Mean) if self._events else ()):
             own, study = self._sparse[longest][channel], self._events.get(channel)
             unseen[number] = events.unseen_error(own, study, main.moments.count)
         sigmas = np.array([error.sigma for error in errors])
         left = self._leftover(longest, main, statistics, np.hypot(sigmas, unseen))
         earlier = _earlier(longest.blocks, *cuts[longest])
         kind: Kind | None = flag or ("periodic" if main.is_periodic else None)
-        return self._finish(
-            runs,
-            Measured(moments, statistics, parts, errors, unseen, left, earlier),
-            kind or ("relaxing" if self._is_relaxing(longest) else None),
-            correlation_time(longest, main, statistics, sigmas),
-            tuple(cuts[run][0] if run is longest or run in sound else -1 for run in runs),
-        )
-
-    def _finish(
-        self,
-        runs: Sequence[Run],
-        measured: Measured,
-        kind: Kind | None,
-        time: float,
-        cuts: tuple[int, ...],
-    ) -> Estimate:
-        functions, kept = self._functions(runs[0]), measured.moments.count
-        discarded = sum(run.count for run in runs) - kept
-        figures = [measured.figure(function) for function in functions]
-        for number, function in enumerate(functions):
-            if math.isnan(figures[number].value):
-                figures[number] = (
-                    Figure() if runs[-1].has_ended else measured.figure_nearby(function)
-                )
-                if math.isnan(figures[number].value):
-                    return Estimate(math.nan, 0.0, 0.0, kept, discarded, None, 1.0, 0.0)
-                kind, time = "too short", 1.0
-        read = measured.statistics
-        if self._limits:
-            read = functions[0].reads(measured.moments, *measured.earlier)
-        self._readings[runs[0]] = measured.reading(read)
-        (value, noise, dof, offset, leftover), *limits = figures
-        return Estimate(
-            value, noise, dof, kept, discarded, kind, time, offset, cuts, leftover, tuple(limits),
+        return Measurement(
+            statistics, moments, parts, errors, unseen, left, earlier,
+            kind=kind or ("relaxing" if self._is_relaxing(longest) else None),
+            correlation_time=correlation_time(longest, main, statistics, sigmas),
+            cuts=tuple(cuts[run][0] if run is longest or run in sound else -1 for run in runs),
+            discarded=sum(run.count for run in runs) - moments.count,
+            has_ended=runs[-1].has_ended,
             running=self._running,
         )  # fmt: skip
 
@@ -314,18 +271,25 @@ class Estimator:
             left = np.hypot(left, (statistics.of(moments) - statistics.of(before)) / 2)
         return left
 
-    def _at_rest(self, runs: Sequence[Run], run: Run, left: Floats) -> Estimate:
+    def _at_rest(self, runs: Sequence[Run], run: Run, left: Floats) -> Measurement:
         """The end of a run that has approached a steady state."""
         blocks, statistics = run.blocks, self._start(run).statistics
         moments = steady.moments_at_the_end(blocks, statistics.channels)
         drift, stds = dict(zip(statistics.channels, left.tolist(), strict=True)), moments.var**0.5
-        of_variances = (drift[c] * (drift[c] + 2 * stds[c]) for c in statistics.variances)
-        sigmas = np.array([*map(drift.get, statistics.means), *of_variances])
+        of_variances = (
+            drift[c] * (drift[c] + 2 * stds[c]) for c in statistics.channels_of(Variance)
+        )
+        sigmas = np.array([*map(drift.get, statistics.channels_of(Mean)), *of_variances])
         errors, zeros = [MeanError(sigma, 0.0) for sigma in sigmas], np.zeros(len(sigmas))
         earlier = [blocks.moments(len(blocks) // 2)]
         cuts = tuple(blocks.count - moments.count if each is run else -1 for each in runs)
-        measured = Measured(moments, statistics, (), errors, zeros, zeros, earlier)
-        return self._finish(runs, measured, "steady", 1.0, cuts)._replace(drift=(*drift.items(),))
+        return Measurement(
+            statistics, moments, (), errors, zeros, zeros, earlier, "steady", 1.0, cuts,
+            discarded=sum(each.count for each in runs) - moments.count,
+            has_ended=runs[-1].has_ended,
+            drift=(*drift.items(),),
+            running=self._running,
+        )  # fmt: skip
 
 
 def _earlier(blocks: Blocks, cut: int, flag: Flag | None) -> list[Moments]:

@@ -1,46 +1,15 @@
 """The part of a run that follows its transient, seen through the statistics that are used."""
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
 from alphadogs_stream.series.autoregression import MeanError, mean_error
-from alphadogs_stream.series.blocks import Blocks, Moments
+from alphadogs_stream.series.blocks import Blocks
 from alphadogs_stream.series.cycles import Cycles, find_cycles
+from alphadogs_stream.statistics.base import Statistics
+from alphadogs_stream.statistics.moments import Mean
 from alphadogs_stream.util.arrays import Floats
-
-
-class Statistics(NamedTuple):
-    """The channels whose mean is used, and those whose variance is. Means come first in vectors."""
-
-    means: tuple[int, ...]
-    variances: tuple[int, ...]
-    params: bool = False  # whether the parameters are used too
-
-    @classmethod
-    def union(cls, several: Iterable["Statistics"]) -> "Statistics":
-        distinct = set(several)
-        means = {channel for each in distinct for channel in each.means}
-        variances = {channel for each in distinct for channel in each.variances}
-        return cls(
-            tuple(sorted(means)), tuple(sorted(variances)), any(each.params for each in distinct)
-        )
-
-    @property
-    def channels(self) -> list[int]:
-        return sorted({*self.means, *self.variances})
-
-    def of(self, moments: Moments) -> Floats:
-        return np.concatenate([moments.mean[list(self.means)], moments.var[list(self.variances)]])
-
-    def series(self, blocks: Blocks, centre: Floats) -> Floats:
-        """Blocks × statistics: series whose means are the statistics."""
-        columns = blocks.means[:, list(self.means)]
-        if self.variances:
-            columns = np.hstack([columns, blocks.spreads(centre)[:, list(self.variances)]])
-        return columns
 
 
 class Kept:
@@ -67,15 +36,15 @@ class Kept:
             self._remove(periodic, statistics)
 
     def _remove(self, periodic: dict[int, Cycles], statistics: Statistics) -> None:
-        plain, means = self.moments, len(statistics.means)
+        plain = self.moments
         mean, var = plain.mean.copy(), plain.var
         for number, cycles in periodic.items():
             self.series[:, number] = cycles.residual
             self._unfinished[number], self._drift[number] = 0.0, cycles.drift
-            if number < means:
-                mean[statistics.means[number]] = cycles.mean
+            channel = statistics[number].channel
+            if isinstance(statistics[number], Mean):
+                mean[channel] = cycles.mean
             else:  # It is about the plain mean, which the means before it have corrected.
-                channel = statistics.variances[number - means]
                 var[channel] = max(cycles.mean - (mean - plain.mean)[channel] ** 2, 0.0)
         self.moments = plain.replaced(mean, var)
 

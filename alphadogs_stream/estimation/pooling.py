@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from alphadogs_stream.estimation.estimate import Estimate
 from alphadogs_stream.estimation.starts import WITNESSES
 from alphadogs_stream.series.autoregression import student_factor
-from alphadogs_stream.util.arrays import Floats, Ints, Mask
+from alphadogs_stream.util.arrays import Floats, Ints, Mask, rows_of
 
 # A noise level known to this many degrees of freedom can be lent, and a loan counts as this many.
 LENDABLE = 8.0
@@ -25,7 +25,7 @@ _NOTHING = Estimate(np.nan, 0.0, 0.0, 0, 0, "too short", 1.0, 0.0)
 class Pool:
     value: Floats  # NaN where there is no estimate
     sigma: Floats
-    doubt: Floats  # how far an unsettled value may still move
+    bias: Floats  # how far an unsettled value may still move
     kept: Ints
     drifting: Mask
     short: Mask
@@ -41,6 +41,9 @@ class Pool:
     @property
     def settled(self) -> Mask:
         return ~(np.isnan(self.value) | self.drifting | self.short)
+
+    def take(self, rows: Ints) -> "Pool":
+        return rows_of(self, rows)
 
 
 def pool(
@@ -63,11 +66,11 @@ def pool(
     witnesses = witnesses[np.argsort(-kept[witnesses], kind="stable")[:WITNESSES]]
     witnesses = witnesses[kept[witnesses] >= kept[witnesses].max(initial=0) / 4]
     correlation_time = max(1, int(_median(correlation_times[witnesses]) + 0.25))
-    doubt = np.where(drifting, 2 * offset, 0.0)
+    bias = np.where(drifting, 2 * offset, 0.0)
     moved = witnesses[offset[witnesses] > 0]
     # A start dies away, so over the first n-th of a transient it is at most n times as far off.
     ages = np.maximum(kept + discarded, 1)[short]
-    doubt[short] = offset[moved].max(initial=0) * (_median(discarded[moved]) / ages).clip(
+    bias[short] = offset[moved].max(initial=0) * (_median(discarded[moved]) / ages).clip(
         1, _STEEPEST
     )
 
@@ -85,7 +88,7 @@ def pool(
     sigma[steady] = noise[steady] / np.sqrt(kept[steady])
     sigma, counts = np.hypot(sigma, leftover), kept.astype(np.int64)
     return Pool(
-        value, sigma, doubt, counts, drifting, short, steady, proven, correlation_time, noise, dof,
+        value, sigma, bias, counts, drifting, short, steady, proven, correlation_time, noise, dof,
         apart, leftover, is_true,
     )  # fmt: skip
 

@@ -14,6 +14,8 @@ from alphadogs_stream.estimation.kept import Kept
 from alphadogs_stream.estimation.starts import WITNESSES, Start, coarsely
 from alphadogs_stream.series.blocks import Moments
 from alphadogs_stream.series.run import Run
+from alphadogs_stream.statistics.base import Statistics
+from alphadogs_stream.statistics.moments import Mean
 from alphadogs_stream.util.arrays import Floats, Ints
 
 _TIMES = 2.0 ** (np.arange(60) / 3)
@@ -112,10 +114,9 @@ class Learner:
     ) -> tuple[float, float]:
         """The time constant, and a jump over a distance of 1 in units of one that is harmless."""
         longest = start(runs[0])
-        statistics = longest.statistics._replace(means=tuple(longest.statistics.channels))
-        kept = Kept(runs[0].blocks, longest.cut, statistics._replace(variances=()))
+        kept = Kept(runs[0].blocks, longest.cut, Statistics(map(Mean, longest.statistics.channels)))
         noise = kept.sigmas() * math.sqrt(kept.moments.count)
-        channels = np.array(statistics.means, dtype=int)[noise > 0].tolist()
+        channels = np.array(longest.statistics.channels, dtype=int)[noise > 0].tolist()
         noise, time = noise[noise > 0], cold / _LONGEST
         if not channels:
             return time, 0.0

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.estimation.kept import Statistics
 from alphadogs_stream.series.approach import approaches
 from alphadogs_stream.series.blocks import Blocks
 from alphadogs_stream.series.cycles import Onset, find_onset, gains_by_cut
 from alphadogs_stream.series.joint import find_joint_transient
 from alphadogs_stream.series.multiplicity import discoveries
 from alphadogs_stream.series.transient import MIN_LENGTH, Flag, of_approach
+from alphadogs_stream.statistics.base import Statistics
+from alphadogs_stream.statistics.moments import Mean, Variance
 from alphadogs_stream.util.arrays import Floats
 
 
@@ -37,7 +38,9 @@ def settle(
     varying = {number: each for number, each in enumerate(series.T.copy()) if np.ptp(each) != 0}
     if not varying:
         # Equal block means can also come from a period that divides the block.
-        is_constant = series.size and not blocks.moments().squares[list(statistics.means)].any()
+        is_constant = (
+            series.size and not blocks.moments().squares[list(statistics.channels_of(Mean))].any()
+        )
         return Settling(0, "constant" if is_constant else None, 0, 0.0)
     # Approaches come first, as several lines together can imitate ringing that dies away.
     found = [
@@ -47,7 +50,7 @@ def settle(
     weights = blocks.weights[first:]
     onsets = _onsets(varying, weights, may_cut=may_cut) if may_cycle else {}
     others = [number for number in varying if number not in onsets]
-    if len(others) > 1 and statistics.variances:
+    if len(others) > 1 and statistics.channels_of(Variance):
         # About the mean of the last half, every variance seems a little larger in the first.
         series = statistics.series(blocks, np.median(blocks.means[first:], axis=0))[first:]
     cut = max((each.cut for each in found), default=0)

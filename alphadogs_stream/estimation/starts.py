@@ -1,20 +1,20 @@
 """What a run shows of its own transient."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.estimation.kept import Kept, Statistics
+from alphadogs_stream.estimation.kept import Kept
 from alphadogs_stream.estimation.settling import settle
-from alphadogs_stream.problem.traced import Objective
 from alphadogs_stream.series.approach import length_of_approach
 from alphadogs_stream.series.blocks import Blocks
 from alphadogs_stream.series.multiplicity import largest
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.steady import has_stopped, remaining_drift
 from alphadogs_stream.series.transient import MIN_LENGTH
+from alphadogs_stream.statistics.base import Statistics
+from alphadogs_stream.statistics.moments import Mean, Variance
 from alphadogs_stream.util.arrays import Floats
 
 # The longest runs speak for the study's transient and autocorrelation time.
@@ -49,12 +49,10 @@ class Start(NamedTuple):
 
 
 def find_start(
-    run: Run, functions: Sequence[Objective], *, may_cut: bool, may_cycle: bool, may_rest: bool
+    run: Run, statistics: Statistics, *, may_cut: bool, may_cycle: bool, may_rest: bool
 ) -> Start:
     """`may_rest`: an approach to a steady state is believed before it has all but stopped."""
     blocks = run.blocks
-    cases = blocks.moments(), blocks.moments(len(blocks) // 2)
-    statistics = Statistics.union(function.reads(*cases) for function in functions)
     if (count := len(statistics.channels)) > MOST_READ:
         raise ValueError(
             f"the objective reads {count} channels, and the limit is {MOST_READ}: combine them "
@@ -123,7 +121,7 @@ def coarsely(length: float) -> float:
 
 def correlation_time(run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> float:
     """The longer of the correlation time and about half a period, over the channels used."""
-    variances = kept.moments.var[list(statistics.means)]
+    variances = kept.moments.var[list(statistics.channels_of(Mean))]
     varies = variances > 0
     times = sigmas[: len(variances)][varies] ** 2 * kept.moments.count / variances[varies]
     # As for an autoregression of order 1, which knows its error to so many degrees of freedom.
@@ -141,4 +139,4 @@ def correlation_time(run: Run, kept: Kept, statistics: Statistics, sigmas: Float
 
 def _stretch(statistics: Statistics) -> int:
     """A variance taken over a short look is too low, and needs several times as long."""
-    return 6 if statistics.variances else 1
+    return 6 if statistics.channels_of(Variance) else 1

@@ -35,6 +35,7 @@ class Site:
     price: float = 1.0  # of one
     seconds: float = 0.0
     setup_seconds: float = 0.0  # of those, before each start gave its first sample
+    purpose: str = ""  # the stage that started it
     parent: int | None = None
     origin: Origin | None = None
     verifies: int | None = None  # the answer that it repeats, from cold or on a coarser level
@@ -73,6 +74,8 @@ class Terms(NamedTuple):
     sign: float = 1.0
     constraints: tuple[str, ...] = ()
     formula: str = ""  # of the objective, in a study file
+    reported: tuple[str, ...] = ()
+    has_objective: bool = True
 
 
 class Ledger:
@@ -84,16 +87,18 @@ class Ledger:
         self.layout: Layout | None = None
         self.sites: list[Site] = []
         self.history: list[Step] = []
+        self.stages: list[str] = []  # the one that chose each step
         self.spent = 0  # of the budget
         self.inherited = 0  # samples that adopted streams had already
         self.method_state: dict[str, Any] | None = None
         self.sigma: float | None = None
         self.candidate: int | None = None
-        self.limits: list[list[float]] = []  # at the candidate: each constraint's value and error
+        self.constraints: list[list[float]] = []  # at the candidate: the value and error of each
         self.message: str | None = None  # why the last call ended; None while one runs
         self.reason = Reason.RUNNING
         self.interval: dict[str, list[float]] = {}
         self.picture: dict[str, Any] = {}  # of the model, when the last call ended
+        self.last_remarks: list[str] = []  # of the strategy then
         self.abandoned = False
         self.simulation: dict[str, str] | None = None  # a digest of each thing that shapes it
         self.remarks: dict[str, str] = {}  # by topic
@@ -140,13 +145,15 @@ class Ledger:
                 self.sigma, self.candidate = event["sigma"], event["candidate"]
                 for index, fields in event["changed"]:
                     self.sites[index].estimate = Estimate.stored(fields)
-                self.limits = event.get("limits", [])
+                self.constraints = event.get("limits", [])
             case "terms":
                 terms = Terms(**event["terms"])
                 if terms.sign != self.terms.sign:
                     self.course = []
                 self.message = None
-                self.terms = terms._replace(constraints=tuple(terms.constraints))
+                self.terms = terms._replace(
+                    constraints=tuple(terms.constraints), reported=tuple(terms.reported)
+                )
                 for site, price in zip(self.sites, event["prices"], strict=True):
                     site.price = price
             case "withdrawn":
@@ -171,6 +178,7 @@ class Ledger:
                 self.message, self.abandoned = event["message"], event["abandoned"]
                 self.reason = Reason(event.get("reason") or _reason_in_format_1(event["message"]))
                 self.interval, self.picture = event.get("interval", {}), event.get("picture", {})
+                self.last_remarks = event.get("remarks", [])
             case unknown:
                 raise ValueError(f"the checkpoint holds an event of unknown type {unknown!r}")
 
@@ -191,21 +199,21 @@ class Ledger:
         blocks = next(run.blocks for run in reversed(site.runs) if run.blocks.count)
         return Origin(float(np.linalg.norm(unit - site.unit)), blocks.moments(len(blocks) // 2))
 
-    def pool(self) -> Pool:
-        estimates = [None if site.failed else site.estimate for site in self.sites]
-        return pool(self.points(), estimates, self.sigma, self._are_true())
-
-    def pools_of_limits(self) -> list[Pool]:
-        estimates, points = [None if s.failed else s.estimate for s in self.sites], self.points()
-        return [
-            pool(
-                points,
-                [each and each.of_limit(number) for each in estimates],
-                None,
-                self._are_true(),
-            )
-            for number in range(len(self.terms.constraints))
+    def pool(self, outcome: int = 0) -> Pool:
+        """By its number: the objective if there is one, the constraints, and the reported ones."""
+        estimates = [
+            None if site.failed or not site.estimate else site.estimate.of_outcome(outcome)
+            for site in self.sites
         ]
+        return pool(self.points(), estimates, None if outcome else self.sigma, self._are_true())
+
+    def pools_of_constraints(self) -> list[Pool]:
+        first = int(self.terms.has_objective)
+        return [self.pool(first + number) for number in range(len(self.terms.constraints))]
+
+    def pools_of_reported(self) -> dict[str, Pool]:
+        first = self.terms.has_objective + len(self.terms.constraints)
+        return {name: self.pool(number) for number, name in enumerate(self.terms.reported, first)}
 
     def _are_true(self) -> Mask:
         return np.array([not self.box.depth(site.x) for site in self.sites], dtype=bool)
@@ -242,13 +250,14 @@ class Ledger:
         if event["kind"] == "identify":
             site = Site(x, np.array(event["unit"], dtype=float), event["adopted"])
             site.price, site.verifies = event.get("price", 1.0), event.get("verifies")
-            site.parent = event.get("parent")
+            site.parent, site.purpose = event.get("parent"), event.get("why", "")
             site.origin = self.origin(site.unit, site.parent)
             self.sites.append(site)
         if event["kind"] != "refine":
             site = self.sites[event["point"]]
             site.step, site.owed = len(self.history), event["owed"]
         self.history.append(Step(event["kind"], self.box.public(x), 0))
+        self.stages.append(event.get("why", ""))
         self.method_state, self.message = event["method"], None
 
     def _count(self, event: Event) -> None:

@@ -18,7 +18,7 @@ _JITTER = 1e-11
 _PRIOR = np.array(
     [
         (1e-5, 3.0, -30, 3),  # nugget anywhere
-        (1e-5, 4.0, -30, 3),  # nugget by the square of the badness
+        (1e-5, 4.0, -30, 3),  # nugget by the square of the normalized regret
         (1e-5, 4.0, -30, 3),  # and by its fourth power
         (0.5, 2.0, -10, 12),  # trend
         (1.0, 2.5, -20, 14),  # departure
@@ -48,7 +48,7 @@ class Data(NamedTuple):
     points: Floats
     values: Floats
     errors: Floats  # as variances
-    badness: Floats  # 0 at the best point, and about 1 at a typical place in the box
+    regret: Floats  # normalized: 0 at the best point, and about 1 at a typical place in the box
 
 
 class Hyper:
@@ -74,6 +74,12 @@ class Hyper:
         medians[6 : 6 + dimension] *= dimension**0.3
         return cls(np.log(medians), levels)
 
+    @property
+    def largest_gain(self) -> float:
+        """Of the coarser levels."""
+        kernel = self.kernel
+        return float(np.abs(kernel.gains).max()) if isinstance(kernel, LevelKernel) else 0.0
+
     def unrelated(self) -> "Hyper":
         """With coarse levels that say nothing of the true one."""
         logs = self.logs.copy()
@@ -81,19 +87,19 @@ class Hyper:
         logs[4] = -2.0
         return Hyper(logs, self.levels)
 
-    def sceptical(self, narrower: float = 1.0) -> "Hyper":
+    def conservative(self, narrower: float = 1.0) -> "Hyper":
         """With all parameters alike and interacting, and no value put down to nugget."""
         logs = self.logs.copy()
         logs[:3], logs[5] = np.minimum(logs[:3], np.log(_PRIOR[:3, 0])), 0
         logs[self._lengths] = logs[self._lengths].mean() - np.log(narrower)
         return Hyper(logs, self.levels)
 
-    def nuggets(self, badness: Floats) -> Floats:
-        """Variances of what the kernel does not explain, which may grow with a point's badness.
+    def nuggets(self, regret: Floats) -> Floats:
+        """Variances of what the kernel does not explain, which may grow with a point's regret.
 
         So a jump or a wall far from the optimum does not bend the model near it.
         """
-        nuggets: Floats = self._nugget * badness[:, None] ** np.array([0, 2, 4])
+        nuggets: Floats = self._nugget * regret[:, None] ** np.array([0, 2, 4])
         return nuggets
 
 
@@ -105,7 +111,7 @@ class Process:
         matrix = self.kernel(data.points, data.points)
         diagonal = np.einsum("ii->i", matrix)
         jitter = _JITTER * diagonal.max()
-        diagonal += data.errors + hyper.nuggets(data.badness).sum(axis=1)
+        diagonal += data.errors + hyper.nuggets(data.regret).sum(axis=1)
         for _ in range(12):
             diagonal += jitter
             factor, failure = lapack.dpotrf(matrix.T, lower=True)
@@ -143,7 +149,7 @@ class Process:
         """The negative log likelihood, and its gradient by the hyperparameters' logarithms."""
         value = self._whitened @ self._whitened / 2 - np.log(self._root.diagonal()).sum()
         slope = (self._root.T @ self._root - np.outer(self.weights, self.weights)) / 2
-        nugget = slope.diagonal() @ self.hyper.nuggets(self.data.badness)
+        nugget = slope.diagonal() @ self.hyper.nuggets(self.data.regret)
         return float(value), np.concatenate([nugget, self.kernel.slopes(self.data.points, slope)])
 
 

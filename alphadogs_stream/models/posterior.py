@@ -1,4 +1,4 @@
-"""What the evidence says about the whole box: one Gaussian process for each statistic."""
+"""What the streams say about a whole space: one Gaussian process for each response."""
 
 import copy
 import math
@@ -12,49 +12,47 @@ from scipy.special import log_ndtr, ndtri_exp
 from alphadogs_stream.models.feasibility import Feasibility
 from alphadogs_stream.models.gaussian_process import Data, Hyper, Prediction, Process, fit
 from alphadogs_stream.models.scaling import Scaled
-from alphadogs_stream.models.trust_region import Frame
+from alphadogs_stream.models.trust_region import TrustRegion, best_first
 from alphadogs_stream.problem.constraints import ONE_LOOK
+from alphadogs_stream.problem.context import Context
 from alphadogs_stream.problem.propagation import normal_design
-from alphadogs_stream.strategies.base import Evidence
-from alphadogs_stream.strategies.bayes import sizes
+from alphadogs_stream.tuning import Tuning
 from alphadogs_stream.util.arrays import Floats, Mask
 
 _SHORTLIST = 8
-# Errors of prediction up to so many times the noise, or this share of a typical gap, are no misfit.
-_RESOLVED, _FINEST = 2.0, 1e-7
-# The best points only predict each other if they all lie within this share of its range.
-_CROWDED = 0.05
-# A new stream aims to meet the constraints by so many standard deviations: 95% takes 1.64, and its
-# own samples will move the posterior.
-_AIM = 1.9
-# The penalties suit a constraint's slope over the box. Where it is slighter, they would draw the
-# search to places that cannot be the answer, and the answer would go untested.
-_STERNER = 10.0
+# Errors of prediction below this share of a typical gap are rounding.
+_FINEST = 1e-7
 
 
 class Posterior:
-    """Statistics are in scaled units here, and the objective is in the user's."""
+    """Responses are in scaled units here, and the objective is in the user's."""
 
     def __init__(
         self,
-        evidence: Evidence,
+        context: Context,
+        tuning: Tuning,
         logs: list[list[float]],
         spread_out: int,
-        frame: Frame | None = None,
+        answer_length: float = math.inf,
     ) -> None:
-        """`logs` are from `fit`. The first `spread_out` points show what is typical of the box."""
-        self.evidence, self._spread_out, self.frame = evidence, spread_out, frame
-        self.rows = np.flatnonzero(evidence.measured)
-        count = evidence.parts.values.shape[1]
+        """`logs` are from `fit`. The first `spread_out` points show what is typical of the space.
+
+        `answer_length` is that of a stream which will have to show the constraints met by itself.
+        """
+        self.context, self.tuning = context, tuning
+        self._spread_out, self._answer_length = spread_out, answer_length
+        self.rows = np.flatnonzero(context.seen.measured)
+        self._responses, space = context.outcomes.responses, context.space
+        count = self._responses.values.shape[1]
         self.is_fitted = len(logs) == count
-        self._typical = Hyper.typical(evidence.dimension, levels := evidence.region.levels)
-        self._hypers = [Hyper(np.array(each), levels) for each in logs]
+        self._typical = Hyper.typical(space.dimension, space.levels)
+        self._hypers = [Hyper(np.array(each), space.levels) for each in logs]
         if not self.is_fitted:
             self._hypers = [self._typical] * count
 
     @cached_property
     def scaled(self) -> Scaled:
-        return Scaled(self.evidence.take(self.rows), self._spread_out)
+        return Scaled(self.context.take(self.rows), self.tuning, self._spread_out)
 
     @cached_property
     def processes(self) -> list[Process]:
@@ -62,159 +60,163 @@ class Posterior:
 
     @cached_property
     def feasibility(self) -> Feasibility:
-        return Feasibility(self.evidence, self.scaled, self.processes)
+        return Feasibility(self.context, self.scaled, self.processes[self._responses.constraints])
 
     def fit(self, *, afresh: bool) -> list[list[float]]:
         """Better hyperparameters, sought from the present ones and `afresh` from typical ones."""
         more = [self._typical] if afresh else []
-        if self.evidence.region.levels > 1 and (afresh or not self.is_fitted):
+        if self._typical.levels > 1 and (afresh or not self.is_fitted):
             more.append(self._typical.unrelated())
         pairs = zip(self.scaled.data, self._hypers, strict=True)
         return [fit(data, [hyper, *more]).logs.round(3).tolist() for data, hyper in pairs]
 
-    def sceptical(self, narrower: float = 1.0) -> "Posterior":
-        """A model of the same evidence that carries little over from one region to another."""
-        sceptic = copy.copy(self)
-        sceptic.scaled, sceptic._hypers = (
-            self.scaled,
-            [each.sceptical(narrower) for each in self._hypers],
-        )
+    def conservative(self, narrower: float = 1.0) -> "Posterior":
+        """A model of the same streams that carries little over from one part to another."""
+        other = copy.copy(self)
+        other.scaled = self.scaled
+        other._hypers = [each.conservative(narrower) for each in self._hypers]
         for name in ("processes", "feasibility"):
-            vars(sceptic).pop(name, None)
-        return sceptic
+            vars(other).pop(name, None)
+        return other
 
     @property
     def length(self) -> float:
-        """The shortest distance over which a statistic departs from its trend."""
+        """The shortest distance over which a response departs from its trend."""
         return min(float(each.kernel.lengths.min()) for each in self._hypers)
 
-    def central(self, places: Floats) -> Floats:
-        """The merit of the statistics' means."""
-        means = np.column_stack([process.mean(places) for process in self.processes])
-        return self.scaled.objective(means, places)
+    @property
+    def largest_gain(self) -> float:
+        """How much of what the true level does shows on the best of the coarser ones."""
+        return max(each.largest_gain for each in self._hypers)
 
-    def expected(self, places: Floats) -> Floats:
-        """The mean of the objective, and the penalty for being too likely to break a limit."""
-        value, excess = self.objective_and_excess(places)
-        return np.asarray(value + excess.clip(0))
+    def means(self, places: Floats) -> Floats:
+        """Places × responses."""
+        return np.column_stack([process.mean(places) for process in self.processes])
 
-    def objective_and_excess(self, places: Floats) -> tuple[Floats, Floats]:
-        """At a kink, the mean of the objective is above the objective of the means.
-
-        The excess is how far the constraints are from being safely met, times their penalties.
-        """
-        parts = self.evidence.parts
-        if parts.is_plain:
-            return self.central(places), np.zeros(len(places))
+    def predict(self, places: Floats) -> tuple[Floats, Floats]:
+        """Places × responses: the means, and their standard deviations."""
         at = [process.at(places) for process in self.processes]
-        means = np.column_stack([each.mean for each in at])
-        spreads = np.sqrt(np.column_stack([each.variance for each in at]))
-        normals = normal_design(len(at), max(4, 2 * len(at)))
+        variances = np.column_stack([each.variance for each in at])
+        return np.column_stack([each.mean for each in at]), np.sqrt(variances)
+
+    def central(self, places: Floats) -> Floats:
+        """The merit of the responses' means."""
+        return self.scaled.merit(self.means(places), places)
+
+    def objective(self, places: Floats) -> Floats:
+        """Its mean. At a kink, that is above the objective of the means."""
+        if self._responses.function is None:
+            return self.scaled.objective(self.means(places), places)
+        means, spreads = self.predict(places)
+        normals = normal_design(means.shape[1], max(4, 2 * means.shape[1]))
         draws = means + spreads * normals[:, None]
-        value = self.scaled.objective(draws, places, with_penalty=False).mean(axis=0)
-        if not parts.limits:
-            return value, np.zeros(len(places))
-        limits, sigmas = self.scaled.constraints(means, spreads + 1e-7)
-        if self.evidence.region.levels > 1:  # The answer's own stream will have to show them met.
-            noise = self.scaled.constraints(means, np.sqrt(self.noise_at(places)))[1]
-            sigmas = np.hypot(sigmas, 1.5 * noise / math.sqrt(sizes.own_length(self.evidence)))
+        return np.asarray(self.scaled.objective(draws, places).mean(axis=0))
+
+    def excess(self, places: Floats) -> Floats:
+        """How far the constraints are from being safely met, times their penalties."""
+        if not len(self._responses.penalties):
+            return np.zeros(len(places))
+        joint, errors = self._constraints(places)
+        # The penalties suit a constraint's slope over the box. Where it is slighter, they would
+        # draw the search to places that cannot be the answer, and the answer would go untested.
+        weight = self.tuning.shortfall * (errors @ self._responses.penalties)
+        return np.asarray((self.tuning.aim - joint) * weight)
+
+    def is_at_a_constraint(self, place: Floats) -> bool:
+        """Whether it has less than twice the margin that new streams aim at."""
+        if not len(self._responses.penalties):
+            return False
+        return bool(self._constraints(place[None])[0][0] < 2 * self.tuning.aim)
+
+    def _constraints(self, places: Floats) -> tuple[Floats, Floats]:
+        """The z-score with which all hold; and each one's error, times its share of the risk."""
+        values, sigmas = self.feasibility.predict(places, floor=1e-7)
+        if self._answer_length < math.inf:
+            noise = self.scaled.in_users_units(np.sqrt(self.noise_at(places)))
+            own = noise[:, self._responses.constraints] / math.sqrt(self._answer_length)
+            sigmas = np.hypot(sigmas, 1.5 * own)
         if not self.feasibility.is_one_test_enough:
             sigmas = sigmas * self.feasibility.margin / ONE_LOOK
-        scores = (-limits / sigmas).clip(-1e6, 30)
-        logs = log_ndtr(scores)
-        shares = logs / logs.sum(axis=1, keepdims=True)
-        # For one constraint, this is its mean plus `_AIM` standard deviations.
-        joint = ndtri_exp(logs.sum(axis=1))
-        return value, _STERNER * (_AIM - joint) * (shares * sigmas @ parts.penalties)
+        logs = log_ndtr((-values / sigmas).clip(-1e6, 30))
+        return ndtri_exp(logs.sum(axis=1)), logs / logs.sum(axis=1, keepdims=True) * sigmas
+
+    def expected(self, places: Floats) -> Floats:
+        """The mean of the objective, and the penalty for being too likely to break a constraint."""
+        return np.asarray(self.objective(places) + self.excess(places).clip(0))
 
     def best_of(self, places: Floats, handicaps: Floats) -> int:
-        """The place with the lowest sum of `expected` and its handicap."""
-        if self.evidence.parts.limits:
-            return int((self.expected(places) + handicaps).argmin())
-        shortlist = np.argsort(self.central(places) + handicaps, kind="stable")[:_SHORTLIST]
-        if self.evidence.parts.is_plain:
+        """The place with the lowest sum of `objective` and its handicap."""
+        first = self.scaled.objective(self.means(places), places) + handicaps
+        shortlist = np.argsort(first, kind="stable")[:_SHORTLIST]
+        if self._responses.function is None:
             return int(shortlist[0])
-        return int(shortlist[(self.expected(places[shortlist]) + handicaps[shortlist]).argmin()])
-
-    def confine(self, places: Floats) -> Floats:
-        """Into the frame and the box, and onto whole numbers and choices."""
-        places, snap = places.clip(0, 1), self.evidence.region.snap
-        return self.frame.encode(snap(self.frame.decode(places))) if self.frame else snap(places)
+        return int(shortlist[(self.objective(places[shortlist]) + handicaps[shortlist]).argmin()])
 
     def sample(self, places: Floats, count: int, rng: np.random.Generator, wider: float) -> Floats:
         """Samples × places: the objective in joint draws, with `wider` times the deviations.
 
-        A place that breaks a limit is worse than all that do not. The penalty would not see to
-        that where a constraint's slope is slight beside its noise.
+        A place that breaks a constraint is worse than all that do not. The penalty would not see
+        to that where a constraint's slope is slight beside its noise.
         """
         pairs = [(process, process.at(places)) for process in self.processes]
         draws = [draw(at, wider**2 * each.covariance(at, at), count, rng) for each, at in pairs]
-        statistics = np.stack(draws, axis=-1)
-        values = self.scaled.objective(statistics, places, with_penalty=False)
-        penalties = self.evidence.parts.penalty(self.scaled.unscaled(statistics))
+        responses = np.stack(draws, axis=-1)
+        values = self.scaled.objective(responses, places)
+        penalties = self._responses.penalty(self.scaled.unscaled(responses))
         return np.where(penalties > 0, values.max() + penalties, values)
 
     def resolves_the_best(self, tol: float = 0.0) -> bool:
         """Whether it predicts the best points, each from all others, to within the noise."""
-        if np.abs(Frame.around_the_best(self.evidence).rows[1:]).max() < _CROWDED:
-            return False
-        best = self.evidence.ranking()[: 2 + 3 * self.evidence.dimension]
+        context, tuning = self.context, self.tuning
+        if TrustRegion.around_the_best(context, tuning).reach < tuning.crowded:
+            return False  # They only predict each other.
+        best = best_first(context)[: 2 + 3 * context.space.dimension]
         own = np.searchsorted(self.rows, best)
         left_out = [(p.data.values - p.weights / p.precisions)[own] for p in self.processes]
         seen = [process.data.values[own] for process in self.processes]
         predicted, values = (
-            self.scaled.objective(np.column_stack(each), self.evidence.points[best])
+            self.scaled.merit(np.column_stack(each), context.seen.points[best])
             for each in (left_out, seen)
         )
-        floor = max(self.evidence.typical_noise(best), tol, _FINEST * self.scaled.gap)
-        return bool(np.median(np.abs(predicted - values)) <= _RESOLVED * floor)
+        floor = max(context.outcomes.typical_noise(best), tol, _FINEST * self.scaled.gap)
+        return bool(np.median(np.abs(predicted - values)) <= tuning.resolved * floor)
 
     def safety(self, places: Floats) -> Floats:
         """1 at a sound point, 0 at a failed one, and a half midway between the nearest of each."""
-        evidence = self.evidence
-        if not evidence.failed.any():
+        seen, depths = self.context.seen, self.context.space.depths
+        if not seen.failed.any():
             return np.ones(len(places))
-        distances, depths = cdist(places, evidence.points), evidence.region.depths
+        distances = cdist(places, seen.points)
         # What fails on a coarse level may well run on a finer one.
-        counts = evidence.failed & (depths(evidence.points) <= depths(places)[:, None])
+        counts = seen.failed & (depths(seen.points) <= depths(places)[:, None])
         sound, failed = distances[:, self.rows].min(1), np.where(counts, distances, 1e9).min(1)
         safety: Floats = failed / (sound + failed)
         return safety
 
     def is_clear(self, places: Floats) -> Mask:
         """Allowed, and not near a failure. The more have failed, the wider their berth."""
-        failures = float(self.evidence.failed.mean())
-        allowed = self.evidence.region.allows(self.frame.decode(places) if self.frame else places)
-        return allowed & (self.safety(places) > 0.5 + 0.4 * failures)
+        berth = self.tuning.failure_berth * float(self.context.seen.failed.mean())
+        return self.context.space.allows(places) & (self.safety(places) > 0.5 + berth)
 
     def noise_at(self, places: Floats) -> Floats:
-        noise: Floats = self.scaled.noise[
-            cdist(places, self.evidence.points[self.rows]).argmin(axis=1)
-        ]
-        return noise
+        """Places × responses: the variance of one sample."""
+        nearest = cdist(places, self.context.seen.points[self.rows]).argmin(axis=1)
+        return np.asarray(self.scaled.noise[nearest])
 
     def anticipating(self) -> list[Process]:
-        """The processes as they will be if the pulls in flight come out as expected."""
-        evidence = self.evidence
-        flying = np.flatnonzero(evidence.coming)
-        if not len(flying):
+        """The processes as they will be if the pending samples come out as expected."""
+        seen = self.context.seen
+        if not len(pending := np.flatnonzero(seen.pending)):
             return self.processes
-        places = evidence.points[flying]
-        errors = self.noise_at(places) / evidence.coming[flying, None]
-        badness = self.scaled.badness(self.central(places))
+        places = seen.points[pending]
+        errors = self.noise_at(places) / seen.pending[pending, None]
+        regret = self.scaled.regret(self.central(places))
         anticipating = []
         for process, column in zip(self.processes, errors.T, strict=True):
-            more = (places, process.mean(places), column, badness)
+            more = (places, process.mean(places), column, regret)
             data = Data(*map(np.concatenate, zip(process.data, more, strict=True)))
             anticipating.append(Process(process.hyper, data))
         return anticipating
-
-
-def around(centres: Floats, nearest: float, furthest: float, rng: np.random.Generator) -> Floats:
-    """A random place near each centre, at distances that are even on a logarithmic scale."""
-    radii = furthest * (nearest / furthest) ** rng.random((len(centres), 1))
-    places: Floats = centres + radii * rng.normal(size=centres.shape)
-    return places
 
 
 def draw(at: Prediction, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -3,50 +3,45 @@
 import numpy as np
 
 from alphadogs_stream.models.gaussian_process import Data
-from alphadogs_stream.strategies.base import Evidence
+from alphadogs_stream.problem.context import Context
+from alphadogs_stream.tuning import Tuning
 from alphadogs_stream.util.arrays import Floats, Ints, Mask
 
-# Beyond this many typical gaps above the best, values count by their logarithm.
-_FAR = 10.0
 _HUGE = 1e5
-# A value whose error is so many times the range of the settled ones shows only its stream's start.
-_BLIND = 30.0
 _RETREAT = (0.75, 0.5, 0.25, 0.0)
 
 
 class Scaled:
-    def __init__(self, measured: Evidence, spread_out: int) -> None:
+    def __init__(self, measured: Context, tuning: Tuning, spread_out: int) -> None:
         """The scales come from the first `spread_out` points: later ones crowd the optimum."""
-        self._parts = parts = measured.parts
-        value, sigma = measured.value, np.nan_to_num(measured.sigma, posinf=0.0)
-        errors = np.hypot(sigma, measured.doubt)
-        first, highs = _telling(value, errors, measured.settled)[:spread_out], value + 2 * errors
+        seen, outcomes, self._far = measured.seen, measured.outcomes, tuning.far
+        self._responses = own = outcomes.responses
+        merit, sigma = outcomes.merit, np.nan_to_num(outcomes.sigma, posinf=0.0)
+        errors = np.hypot(sigma, outcomes.bias)
+        first = _telling(merit, errors, seen.settled, tuning.blind)[:spread_out]
         # Each level has a best point of its own, as their values differ by an offset.
-        depths, bests = measured.region.depths(measured.points), np.zeros(len(value), dtype=int)
+        depths, bests = measured.space.depths(seen.points), np.zeros(len(merit), dtype=int)
         for depth in np.unique(depths):
-            bests[depths == depth] = np.where(depths == depth, highs, np.inf).argmin()
+            bests[depths == depth] = np.where(depths == depth, merit + 2 * errors, np.inf).argmin()
         best = bests[depths.argmin()]
-        self._defined = parts.values[
-            np.where(measured.eligible, value + 2 * sigma, np.inf).argmin()
-        ]
-        self._best = float(value[best])
-        gaps = np.maximum(value - value[bests], 0.0)
+        self._defined = own.values[np.where(seen.eligible, merit + 2 * sigma, np.inf).argmin()]
+        self._best = float(merit[best])
+        gaps = np.maximum(merit - merit[bests], 0.0)
         # What a typical place in the box is worse than the best by.
         self.gap = float(np.median(gaps[first]) + np.median(sigma[first]) or gaps.max() or 1.0)
 
-        far = np.maximum(gaps / (_FAR * self.gap), 1.0)[:, None]
-        shrink = np.tile((1 + np.log(far)) / far, parts.values.shape[1])
-        self.limits = slice(parts.values.shape[1] - parts.limits, None)
-        shrink[:, self.limits] = 1.0  # A constraint must keep its sign.
-        values, noise = (parts.values - parts.values[bests]) * shrink, parts.noise * shrink
-        values += parts.values[bests] - parts.values[best]
+        far = np.maximum(gaps / (tuning.far * self.gap), 1.0)[:, None]
+        shrink = np.tile((1 + np.log(far)) / far, own.values.shape[1])
+        shrink[:, own.constraints] = 1.0  # A constraint must keep its sign.
+        values, noise = (own.values - own.values[bests]) * shrink, own.noise * shrink
+        values += own.values[bests] - own.values[best]
         # Unsettled streams are all off the same way, so their number must not average that out.
-        doubt = parts.doubt * np.sqrt(np.count_nonzero(measured.doubt))
-        chance = noise / np.sqrt(measured.kept[:, None])
-        errors = np.hypot(chance, doubt * shrink)
+        bias = own.bias * np.sqrt(np.count_nonzero(outcomes.bias))
+        chance = noise / np.sqrt(seen.kept[:, None])
+        errors = np.hypot(chance, bias * shrink)
         middle = values[first].mean(axis=0)
         values -= middle
-        self._centre = parts.values[best] + middle
+        self._centre = own.values[best] + middle
         self._scale = _rms(values[first]) + _rms(chance[first]) / 4
         self._scale = np.where(self._scale > 0, self._scale, np.abs(values).max(axis=0))
         self._scale[self._scale == 0] = self.gap
@@ -54,50 +49,63 @@ class Scaled:
         values, errors, noise = (
             (each / self._scale).clip(-_HUGE, _HUGE) for each in (values, errors, noise)
         )
-        self.noise = noise**2  # Points × statistics: the variance of one sample.
-        badness = self.badness(value - 2 * sigma - (value[bests] - self._best))
+        self.noise = noise**2  # Points × responses: the variance of one sample.
+        regret = self.regret(merit - 2 * sigma - (merit[bests] - self._best))
         columns = zip(values.T, errors.T**2, strict=True)
-        self.data = [Data(measured.points, *pair, badness) for pair in columns]
+        self.data = [Data(seen.points, *pair, regret) for pair in columns]
 
-    def objective(self, statistics: Floats, places: Floats, *, with_penalty: bool = True) -> Floats:
-        """Of scaled statistics along the last axis.
+    def objective(self, responses: Floats, places: Floats) -> Floats:
+        """Of scaled responses along the last axis."""
+        return self._within_reach(self._defined_objective(self.unscaled(responses), places))
 
-        Where it is undefined, the first value on the way to the best point's statistics stands in.
-        """
-        statistics, parts = self.unscaled(statistics), self._parts
-        value = np.array(parts.objective(statistics, places))
+    def merit(self, responses: Floats, places: Floats) -> Floats:
+        """The same, with the penalties."""
+        responses = self.unscaled(responses)
+        value = self._defined_objective(responses, places)
+        if len(self._responses.penalties):
+            value += self._responses.penalty(responses)
+        return self._within_reach(value)
+
+    def _defined_objective(self, responses: Floats, places: Floats) -> Floats:
+        """Where it is undefined, the first value on the way to the best point's stands in."""
+        objective = self._responses.objective
+        value = np.array(objective(responses, places))
         for share in _RETREAT:
             if (undefined := np.isnan(value)).any():
-                nearer = self._defined + share * (statistics[undefined] - self._defined)
+                nearer = self._defined + share * (responses[undefined] - self._defined)
                 at = np.broadcast_to(places, (*value.shape, places.shape[-1]))[undefined]
-                value[undefined] = parts.objective(nearer, at)
-        reach = _HUGE * self.gap
-        value = np.where(np.isfinite(value), value, self._best + _FAR * self.gap)
-        if with_penalty and parts.limits:
-            value += parts.penalty(statistics)
-        return value.clip(self._best - reach, self._best + reach)
+                value[undefined] = objective(nearer, at)
+        return np.where(np.isfinite(value), value, self._best + self._far * self.gap)
 
-    def unscaled(self, statistics: Floats) -> Floats:
-        return np.asarray(self._centre + self._scale * statistics)
+    def _within_reach(self, value: Floats) -> Floats:
+        return value.clip(self._best - _HUGE * self.gap, self._best + _HUGE * self.gap)
+
+    def unscaled(self, responses: Floats) -> Floats:
+        return np.asarray(self._centre + self._scale * responses)
+
+    def in_users_units(self, spreads: Floats) -> Floats:
+        return np.asarray(self._scale * spreads)
 
     def constraints(self, means: Floats, spreads: Floats) -> tuple[Floats, Floats]:
-        """In the user's units, from all the scaled statistics."""
-        return self.unscaled(means)[..., self.limits], (self._scale * spreads)[..., self.limits]
+        """In the user's units, from their own scaled columns."""
+        centre, scale = (each[self._responses.constraints] for each in (self._centre, self._scale))
+        return centre + scale * means, scale * spreads
 
     def relative(self, value: Floats) -> Floats:
         return (value - self._best) / self.gap
 
-    def badness(self, value: Floats) -> Floats:
-        return self.relative(value).clip(0, _FAR)
+    def regret(self, value: Floats) -> Floats:
+        """Normalized: 0 at the best point, and about 1 at a typical place."""
+        return self.relative(value).clip(0, self._far)
 
 
-def _telling(value: Floats, errors: Floats, settled: Mask) -> Ints:
+def _telling(value: Floats, errors: Floats, settled: Mask, blind: float) -> Ints:
     """The rows that may set the scales, which must not depend on how large a start is."""
     if not settled.any():
         return np.arange(len(value))
     known = np.ptp(value[settled]) + errors[settled].max()
     apart = np.abs(value - value[settled].min())
-    return np.flatnonzero(settled | (errors <= np.maximum(_BLIND * known, apart)))
+    return np.flatnonzero(settled | (errors <= np.maximum(blind * known, apart)))
 
 
 def _rms(columns: Floats) -> Floats:

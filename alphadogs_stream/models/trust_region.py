@@ -1,62 +1,115 @@
-"""A rotated box around the best points, in which a posterior sees their basin at its own scale."""
-
-from dataclasses import replace
+"""A box around the best points, along their axes, in which a model sees them at their own scale."""
 
 import numpy as np
 
-from alphadogs_stream.strategies.base import Evidence
-from alphadogs_stream.util.arrays import Floats, Mask
+from alphadogs_stream.problem.context import Context
+from alphadogs_stream.space.region import Region
+from alphadogs_stream.tuning import Tuning
+from alphadogs_stream.util.arrays import Floats, Ints, Mask
 
-# The frame is this many times as wide as the points that it is drawn around.
-_ROOM = 2.0
-# It takes in all points within so many times one sample's noise of the best, to keep some slope.
-_DEPTH = 3.0
 _THINNEST, _NARROWEST = 1e-4, 1e-7
 # A posterior's cost grows with the cube of its points.
 MOST_ROWS = 250
 
 
-class Frame:
-    def __init__(self, rows: Floats | list[list[float]]) -> None:
+class TrustRegion:
+    """A `Space` within a region. Choices and levels keep their coordinates.
+
+    Whole numbers depend on no continuous coordinate. So those can move while they stay, and when
+    one is rounded, the continuous parameters follow it along the valley.
+    """
+
+    def __init__(self, region: Region, rows: Floats | list[list[float]]) -> None:
         """The first row is its centre, and the others are its edges."""
-        self.rows = np.array(rows)
+        self.rows, self._region = np.array(rows), region
         self._centre, self._edges = self.rows[0], self.rows[1:]
         self._inverse = np.linalg.inv(self._edges)
+        self.dimension, self.levels = region.dimension, region.levels
+        self.is_discrete, self.is_ordered = region.is_discrete, region.is_ordered
 
     @classmethod
-    def around_the_best(cls, evidence: Evidence) -> "Frame":
-        order = evidence.ranking()
-        value, count = evidence.value[order], 4 + 6 * evidence.dimension
-        noise = evidence.typical_noise(order[:count])
-        best = evidence.points[
-            order[: max(count, np.count_nonzero(value <= value[0] + _DEPTH * noise))]
-        ]
-        axes = np.linalg.eigh(np.atleast_2d(np.cov(best.T, bias=True)))[1]
-        low, high = (best @ axes).min(axis=0), (best @ axes).max(axis=0)
-        widths = _ROOM * np.maximum(high - low, max(_THINNEST * (high - low).max(), _NARROWEST))
-        return cls(np.vstack([axes @ (low + high) / 2, axes.T * widths[:, None]]))
+    def around_the_best(cls, context: Context, tuning: Tuning) -> "TrustRegion":
+        region, outcomes = context.problem.region, context.outcomes
+        order, count = best_first(context), 4 + 6 * region.dimension
+        merit, noise = outcomes.merit[order], outcomes.typical_noise(order[:count])
+        # It takes in all that are about as good as the best, to keep some slope.
+        near = np.count_nonzero(merit <= merit[0] + tuning.region_depth * noise)
+        best = context.seen.points[order[: max(count, near)]]
+        axes = _axes(best, region)
+        along = best @ np.linalg.inv(axes)
+        low, high = along.min(axis=0), along.max(axis=0)
+        least = max(_THINNEST * (high - low)[region.is_ordered].max(initial=0.0), _NARROWEST)
+        widths = np.maximum(high - low, np.maximum(least, 2 * np.abs(axes) @ _cells(region)))
+        widths = np.where(region.is_ordered, tuning.region_width * widths, 1.0)
+        centre = np.where(region.is_ordered, (low + high) / 2 @ axes, 0.5)
+        return cls(region, np.vstack([centre, axes * widths[:, None]]))
 
-    def encode(self, points: Floats) -> Floats:
-        places: Floats = (points - self._centre) @ self._inverse + 0.5
-        return places
+    @property
+    def reach(self) -> float:
+        """The most that an edge spans of any parameter's range."""
+        return float(np.abs(self._edges[self.is_ordered]).max(initial=0.0))
 
-    def decode(self, places: Floats) -> Floats:
-        """Into the unit box, which may cut a corner off the frame."""
-        points: Floats = (self._centre + (places - 0.5) @ self._edges).clip(0, 1)
-        return points
+    def from_box(self, places: Floats) -> Floats:
+        return np.where(self.is_ordered, (places - self._centre) @ self._inverse + 0.5, places)
+
+    def to_box(self, places: Floats) -> Floats:
+        """The bounds may cut a corner off the trust region."""
+        return self._unclipped(places).clip(0, 1)
+
+    def _unclipped(self, places: Floats) -> Floats:
+        return np.where(self.is_ordered, self._centre + (places - 0.5) @ self._edges, places)
 
     def holds(self, points: Floats) -> Mask:
-        return np.asarray((np.abs(self.encode(points) - 0.5) <= 0.5).all(axis=-1))
+        return np.asarray((np.abs(self.from_box(points) - 0.5) <= 0.5).all(axis=-1))
 
-    def view(self, evidence: Evidence) -> Evidence:
-        """The evidence in this frame's units, with the values of the best points inside alone."""
-        inside, order = self.holds(evidence.points), evidence.ranking()
-        seen = np.zeros(len(inside), dtype=bool)
-        seen[order[inside[order]][:MOST_ROWS]] = True
-        shown = evidence.only(seen | (inside & ~evidence.measured))
-        return replace(
-            shown,
-            points=self.encode(evidence.points),
-            costs=evidence.costs.seen_through(self.decode),
-            parts=evidence.parts.seen_through(self.decode),
-        )
+    def confine(self, places: Floats) -> Floats:
+        places, region = places.clip(0, 1), self._region
+        if self.is_discrete.any():
+            points = self._unclipped(places)
+            rounded = np.where(self.is_discrete, region.confine(points), points)
+            places = np.where(self.is_discrete, self.from_box(rounded), places)
+        return self.from_box(region.confine(self._unclipped(places)))
+
+    def within_bounds(self, places: Floats) -> Floats:
+        return self.from_box(self.to_box(places))
+
+    def allows(self, places: Floats) -> Mask:
+        return self._region.allows(self.to_box(places))
+
+    def at_depth(self, places: Floats, depth: int) -> Floats:
+        return self._region.at_depth(places, depth)
+
+    def depths(self, places: Floats) -> Ints:
+        return self._region.depths(places)
+
+    def landmarks(self, seed: int, count: int) -> Floats:
+        return self._edges[:0]
+
+
+def best_first(context: Context) -> Ints:
+    """The streams that may be the answer, or failing those all that have a value."""
+    order = context.outcomes.ranking
+    own = order[context.seen.may_answer[order]]
+    return own if len(own) else order
+
+
+def _axes(points: Floats, region: Region) -> Floats:
+    """As rows: the principal axes of the whole numbers, and of what those leave of the others."""
+    whole, smooth = (
+        np.flatnonzero(region.is_ordered & each)
+        for each in (region.is_discrete, ~region.is_discrete)
+    )
+    covariance = np.atleast_2d(np.cov(points.T, bias=True)) + np.diag(_cells(region) ** 2 / 12)
+    own, shared = covariance[np.ix_(whole, whole)], covariance[np.ix_(whole, smooth)]
+    slopes = np.linalg.solve(own, shared)
+    axes, turned = np.eye(points.shape[1]), np.linalg.eigh(own)[1].T
+    axes[np.ix_(whole, whole)], axes[np.ix_(whole, smooth)] = turned, turned @ slopes
+    rest = covariance[np.ix_(smooth, smooth)] - shared.T @ slopes
+    axes[np.ix_(smooth, smooth)] = np.linalg.eigh(rest)[1].T
+    return axes
+
+
+def _cells(region: Region) -> Floats:
+    """For each coordinate: the step between whole numbers, or 0."""
+    counts = np.array([axis.count for axis in region.box.axes.values()])[region.box.columns]
+    return np.where(region.is_ordered, 1 / counts, 0.0)

@@ -1,7 +1,7 @@
 """Constraints: the merit that ranks points while they are sought, and the chance that all hold.
 
 The merit is an exact penalty function: the objective, plus each violation times a weight that is
-large enough for no point that plainly breaks a limit to look better than one that meets them.
+large enough for no point that plainly breaks a constraint to look better than one that meets them.
 """
 
 import math
@@ -32,9 +32,9 @@ def log_chance(values: Floats, sigmas: Floats) -> Floats:
     return total
 
 
-def are_met(limits: ArrayLike) -> bool:
-    """`limits` has each constraint's value and error."""
-    values, sigmas = np.reshape(limits, (-1, 2)).astype(float).T
+def are_met(constraints: ArrayLike) -> bool:
+    """`constraints` has each constraint's value and error."""
+    values, sigmas = np.reshape(constraints, (-1, 2)).astype(float).T
     return bool(log_chance(values, sigmas) >= np.log(CONFIDENCE))
 
 
@@ -53,40 +53,42 @@ def beyond_luck(averages: float, growth: float) -> float:
     return float(brentq(excess, 1, 10))
 
 
-def penalties(objective: Pool, limits: Sequence[Pool]) -> Floats:
+def penalties(objective: Pool, constraints: Sequence[Pool]) -> Floats:
     """The weight of each constraint."""
     rows = objective.settled if objective.settled.sum() > 2 else ~np.isnan(objective.value)
     if not rows.any():
-        return np.ones(len(limits))
+        return np.ones(len(constraints))
     weights: Floats = (
         _WEIGHT
         * _spread(objective.value[rows])
-        / np.array([_spread(each.value[rows]) for each in limits])
+        / np.array([_spread(each.value[rows]) for each in constraints])
     )
-    values = np.column_stack([each.value[rows] for each in limits])
-    sigmas = np.column_stack([np.hypot(each.sigma, each.doubt)[rows] for each in limits])
+    values = np.column_stack([each.value[rows] for each in constraints])
+    sigmas = np.column_stack([np.hypot(each.sigma, each.bias)[rows] for each in constraints])
     if not (feasible := (values <= 0).all(axis=1)).any():
         return _UNTIL_FEASIBLE * weights
-    value, doubt = objective.value[rows], 2 * np.hypot(objective.sigma, objective.doubt)[rows]
+    value, bias = objective.value[rows], 2 * np.hypot(objective.sigma, objective.bias)[rows]
     broken = (values > 2 * sigmas).any(axis=1)
-    gains = value[feasible].min() - (value + doubt)[broken]
+    gains = value[feasible].min() - (value + bias)[broken]
     needed = 2 * (gains / (values[broken].clip(0) @ weights)).max(initial=0.0)
     return weights * float(np.clip(needed, 1.0, _MOST))
 
 
-def merit(objective: Pool, limits: Sequence[Pool], weights: Floats) -> Pool:
-    value, variance, doubt = objective.value.copy(), objective.sigma**2, objective.doubt.copy()
-    for limit, weight in zip(limits, weights, strict=True):
+def merit(objective: Pool, constraints: Sequence[Pool], weights: Floats) -> Pool:
+    value, variance, bias = objective.value.copy(), objective.sigma**2, objective.bias.copy()
+    for constraint, weight in zip(constraints, weights, strict=True):
         with np.errstate(all="ignore"):
             # How far it matters here: not at all where it is met with room to spare.
-            share = np.nan_to_num(ndtr(2 + limit.value / np.hypot(limit.sigma, limit.doubt)))
-            variance = variance + (weight * share * limit.sigma) ** 2
-        value += weight * np.maximum(limit.value, 0.0)
-        doubt += weight * share * limit.doubt
-    short = np.any([each.short for each in (objective, *limits)], axis=0)
-    proven = np.all([each.proven for each in (objective, *limits)], axis=0)
+            share = np.nan_to_num(
+                ndtr(2 + constraint.value / np.hypot(constraint.sigma, constraint.bias))
+            )
+            variance = variance + (weight * share * constraint.sigma) ** 2
+        value += weight * np.maximum(constraint.value, 0.0)
+        bias += weight * share * constraint.bias
+    short = np.any([each.short for each in (objective, *constraints)], axis=0)
+    proven = np.all([each.proven for each in (objective, *constraints)], axis=0)
     sigma = np.nan_to_num(np.sqrt(variance), nan=np.inf, posinf=np.inf)
-    return replace(objective, value=value, sigma=sigma, doubt=doubt, short=short, proven=proven)
+    return replace(objective, value=value, sigma=sigma, bias=bias, short=short, proven=proven)
 
 
 def _spread(values: Floats) -> float:

@@ -50,8 +50,7 @@ class Goal(NamedTuple):
     max_cost: float | None = None
     max_seconds: float | None = None
     tol: float | None = None
-    target: Target | None = None  # for the objective times `sign`
-    sign: float = 1.0  # -1 to maximize
+    target: Target | None = None  # for the objective as it is minimized
 
     def out_of_time(self) -> Ending:
         return Ending(

@@ -1,4 +1,4 @@
-"""From the errors of the statistics to the error of the objective."""
+"""From the errors of the statistics to the error of an outcome."""
 
 import functools
 import math
@@ -6,17 +6,15 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from alphadogs_stream.estimation.kept import Kept, Statistics
-from alphadogs_stream.problem.traced import Objective
+from alphadogs_stream.problem.traced import Traced
 from alphadogs_stream.series.blocks import Moments
 from alphadogs_stream.series.transient import MIN_LENGTH
+from alphadogs_stream.statistics.base import Statistics
 from alphadogs_stream.util.arrays import Floats
-
-_BATCHES = 24
 
 
 def linearize(
-    objective: Objective, moments: Moments, statistics: Statistics, covariance: Floats
+    objective: Traced, moments: Moments, statistics: Statistics, covariance: Floats
 ) -> tuple[Floats, float]:
     """The objective's best linear fit over the statistics' error, and the rms of what is left.
 
@@ -41,7 +39,7 @@ def linearize(
 
 
 def where_defined(
-    objective: Objective, moments: Moments, statistics: Statistics, sigmas: Floats
+    objective: Traced, moments: Moments, statistics: Statistics, sigmas: Floats
 ) -> tuple[float, float] | None:
     """For statistics at which the objective is undefined: a value close by, and how far off it is.
 
@@ -59,7 +57,7 @@ def where_defined(
 
 
 def largest_change(
-    objective: Objective, moments: Moments, statistics: Statistics, shift: Floats
+    objective: Traced, moments: Moments, statistics: Statistics, shift: Floats
 ) -> float:
     """Of the objective, when the statistics move by `shift` or against it."""
     if not shift.any():
@@ -69,31 +67,13 @@ def largest_change(
     return float(changes[np.isfinite(changes)].max(initial=0.0))
 
 
-def _shifted(
-    objective: Objective, moments: Moments, statistics: Statistics, shifts: Floats
-) -> Floats:
+def _shifted(objective: Traced, moments: Moments, statistics: Statistics, shifts: Floats) -> Floats:
     means = np.tile(moments.mean, (len(shifts), 1))
     variances = np.tile(moments.var, (len(shifts), 1))
-    means[:, list(statistics.means)] += shifts[:, : len(statistics.means)]
-    variances[:, list(statistics.variances)] += shifts[:, len(statistics.means) :]
+    for statistic, shift in zip(statistics, shifts.T, strict=True):
+        statistic.column(means, variances)[:] += shift
     # Reflection keeps a variance positive.
     return np.array([objective(*case) for case in zip(means, np.abs(variances), strict=True)])
-
-
-def rough_covariance(kept: Kept, sigmas: Floats) -> Floats:
-    """The statistics' joint error: their own standard errors, and the correlation of batches."""
-    if len(sigmas) < 2:
-        return np.diag(sigmas**2)
-    length = max(1, len(kept.series) // _BATCHES)
-    whole = len(kept.series) // length * length
-    batches = kept.series[-whole:].reshape(-1, length, len(sigmas)).mean(axis=1)
-    batches -= batches.mean(axis=0)
-    norms = np.linalg.norm(batches, axis=0)
-    batches /= np.where(norms > 0, norms, 1.0)
-    correlation = batches.T @ batches
-    np.fill_diagonal(correlation, 1.0)
-    covariance: Floats = correlation * np.outer(sigmas, sigmas)
-    return covariance
 
 
 @functools.cache

@@ -99,7 +99,7 @@ def _answer(surface: Surface) -> str:
             "found, with its standard error.</span></p>",
             _table(tables.parameters(surface)),
         ]
-        if surface.is_own:
+        if surface.has_model:
             lines.append(
                 "<p class=note>The interval holds the true optimum with 95%. The effect is the "
                 "range of the model along that parameter alone.</p>"
@@ -155,9 +155,9 @@ def _places(surface: Surface, free: list[str]) -> str:
     views = [free] if is_map else [[name] for name in free]
     across = min(len(views), 3)
     figure, panels = _panels(len(views), across, 5.5 if is_map else 3.6 if across == 1 else 2.7)
-    note = "This is the model that the search used."
-    if not surface.is_own:
-        note = "The model is only a guide, fitted to the points' values. It rounds off a kink."
+    note = "The model is the posterior of the search."
+    if not surface.has_model:
+        note = "The model is drawn once a call has ended, with four points or more."
     for names, ax in zip(views, panels, strict=True):
         places.places(ax, surface, names)
     if len(views) > 1:
@@ -170,7 +170,7 @@ def _places(surface: Surface, free: list[str]) -> str:
 
 def _statistics(surface: Surface, free: list[str]) -> Iterator[str]:
     """A row for each statistic and limit, and a column for the parameters that matter most."""
-    if not surface.is_own:
+    if not surface.has_model:
         return
     result, slices = surface.result, surface.result._detail.picture["slices"]
     names = sorted(free, key=lambda name: -np.ptp(slices[name]["objective"][0]))[:3]
@@ -189,7 +189,7 @@ def _statistics(surface: Surface, free: list[str]) -> Iterator[str]:
         if name != names[0]:
             ax.set_ylabel("")
     _share_legend(figure, panels)
-    note = "The search has a model of each. " + "A limit holds below the red line. " * bool(
+    note = "Each has a model of its own. " + "A limit holds below the red line. " * bool(
         result.constraints
     )
     yield _picture(figure, "The statistics", note + _SLICES * (len(free) > 1))

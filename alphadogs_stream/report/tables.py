@@ -18,7 +18,7 @@ def parameters(surface: Surface) -> Rows:
     rows = [["parameter", "best", "interval (95%)", "bounds", "effect on the objective"]]
     for name, value in result.params.items():
         ends = result.interval.get(name) if result._detail.has_interval else None
-        table = surface.along(name) if surface.is_own and name in box.free_names else None
+        table = surface.along(name)
         curve = np.compress(table["allowed"], table["objective"][0]) if table else np.empty(0)
         effect = f"{np.ptp(curve):.2g}" if len(curve) else ""
         interval = format_range(*ends) if ends else ""
@@ -63,9 +63,10 @@ def channels(result: Result) -> Rows:
 
 def costs(surface: Surface) -> Rows:
     result, detail = surface.result, surface.result._detail
-    survey, spent = detail.picture.get("survey", 0), dict[str, float]()
+    survey, spent = detail.picture.get("survey", 0), dict[str, float]()  # Format 2 has it.
     for index, point in enumerate(result.points):
-        purpose = "the survey" if index < survey else "the search"
+        is_initial = index < survey or detail.purposes[index] == "initial design"
+        purpose = "the initial design" if is_initial else "the search"
         purpose = "the answer's stream" if index == detail.best else purpose
         purpose = "checks of the answer" if index in detail.checks else purpose
         purpose = "failed points" if point.status == "failed" else purpose

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from alphadogs_stream.util.arrays import Floats
 
@@ -41,6 +42,16 @@ def sobol(dimension: int, seed: int, number: int) -> Floats:
 def distinct(points: Sequence[Floats]) -> list[Floats]:
     table = np.array(points)
     return [point for row, point in enumerate(points) if find(table[:row], point) is None]
+
+
+def first_missing(points: Floats, wanted: Floats) -> Floats | None:
+    """The first of `wanted` that is not among `points`."""
+    if not len(points) or not len(wanted):
+        return next(iter(wanted), None)
+    if not points.size:
+        return None
+    is_new = cdist(wanted, points, "chebyshev").min(axis=1) >= _SAME_POINT
+    return next(iter(wanted[is_new]), None)
 
 
 def free_near(points: Floats, place: Floats, level: int) -> Floats | None:

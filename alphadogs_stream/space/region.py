@@ -9,10 +9,12 @@ import numpy as np
 from alphadogs_stream.space import grid, pool
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.space.places import Places
-from alphadogs_stream.util.arrays import Floats
+from alphadogs_stream.util.arrays import Floats, Mask
 
 
 class Region(Places):
+    """The `Space` of a whole problem."""
+
     def __init__(
         self,
         box: Box,
@@ -23,7 +25,8 @@ class Region(Places):
         super().__init__(box, allowed)
         is_continuous = not any(box.axes[name].is_discrete for name in box.free_names)
         self.is_whole_box = allowed is None and is_continuous
-        self.has_choices = not all(box.axes[name].is_ordered for name in box.free_names)
+        self.dimension, self.is_discrete = box.dimension - (box.levels > 1), box.is_discrete
+        self.is_ordered: Mask = np.array([a.is_ordered for a in box.axes.values()])[box.columns]
         self.count = math.prod(axis.count for axis in box.axes.values())  # of its places
         self._pool: Floats | None = None
         self._order: tuple[int, Floats] | None = None
@@ -40,6 +43,28 @@ class Region(Places):
         if self._pool is not None and not self.allows(self.centre[None])[0]:
             distances = np.linalg.norm(self._pool - self._pool.mean(axis=0), axis=1)
             self.centre = self._pool[distances.argmin()]
+
+    def confine(self, places: Floats) -> Floats:
+        return self.snap(places.clip(0, 1))
+
+    def nearest_allowed(self, place: Floats) -> Floats:
+        """`confine`; and if that is not allowed, the nearest of the places that are known to be."""
+        place = self.confine(place)
+        if self._pool is None or self.allows(place[None])[0]:
+            return place
+        return np.asarray(self._pool[np.linalg.norm(self._pool - place, axis=1).argmin()])
+
+    def within_bounds(self, places: Floats) -> Floats:
+        return places
+
+    def to_box(self, places: Floats) -> Floats:
+        return places
+
+    def from_box(self, places: Floats) -> Floats:
+        return places
+
+    def landmarks(self, seed: int, count: int) -> Floats:
+        return np.empty((0, len(self.centre))) if self.is_whole_box else self.spread(seed, count)
 
     def spread(self, seed: int, count: int) -> Floats:
         """The first of a row of places that fill the region evenly. It may end or repeat."""

@@ -1,6 +1,7 @@
 """Array types and the compiler shared by all layers."""
 
 from collections.abc import Callable
+from dataclasses import fields, replace
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,6 +13,7 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+_Record = TypeVar("_Record")
 
 
 class Timed(np.ndarray[Any, np.dtype[np.float64]]):
@@ -31,6 +33,14 @@ class Timed(np.ndarray[Any, np.dtype[np.float64]]):
         if isinstance(part, Timed) and self.steps is not None:
             part.steps = self.steps[key]
         return part
+
+
+def rows_of(record: _Record, rows: Ints) -> _Record:
+    """A dataclass with each of its arrays cut down to these rows."""
+    whole: Any = record
+    values = ((each.name, getattr(whole, each.name)) for each in fields(whole))
+    cut = {name: value[rows] for name, value in values if isinstance(value, np.ndarray)}
+    return cast(_Record, replace(whole, **cut))
 
 
 def compiled(function: _Function) -> _Function:

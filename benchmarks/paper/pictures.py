@@ -41,8 +41,8 @@ def draw_search(axes, function, method):
         optimize_sync(function(1), max_samples=SAMPLES, **options)
         engine = Engine(check(function(1), **options))
         points = engine.result().points
+        search = engine.plan().inner.belief
         engine.close()
-    search = engine._search
     fit, places = search._regress(), np.array([point.x for point in points])
     e, p, at_points = Remoteness.of(places), fit.spline(X[:, None]), fit.spline.fitted
     continuous = p - search.weight * np.array([e(x) for x in X[:, None]])

@@ -12,7 +12,7 @@ import pytest
 from alphadogs_stream import Choice, ExternalSolver, Study, load, optimize_sync
 from alphadogs_stream.cli.main import main
 from alphadogs_stream.config.study_file.file import read_study
-from alphadogs_stream.results import level_order
+from alphadogs_stream.findings import level_order
 from alphadogs_stream.space import marks
 from alphadogs_stream.space.box import Box
 from tests.helpers import ENVIRONMENT, LINE, fake

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from alphadogs_stream import average, load, optimize_sync
 from alphadogs_stream.cli.main import main
 from alphadogs_stream.estimation.estimator import Estimator, Series
-from alphadogs_stream.problem.traced import Objective
+from alphadogs_stream.problem.assessor import Assessor
+from alphadogs_stream.problem.traced import Traced
 from alphadogs_stream.series.run import Run
 from benchmarks.series import autoregressive
 
@@ -46,7 +47,9 @@ def estimate(values, *, has_ended, statistic=lambda stats: stats.mean[0]):
     run = Run(1, 0)
     run.add(values[:, None])
     run.has_ended = has_ended
-    return Estimator(Objective(statistic, ()), None).estimate([Series([run], np.zeros(1))])[0]
+    assessor = Assessor([Traced(statistic, ())], {})
+    [measurement] = Estimator(None).estimate([Series(assessor.wanted([run]), np.zeros(1))])
+    return assessor.assess(measurement).estimate
 
 
 def error(found):

@@ -86,7 +86,7 @@ def test_a_checkpoint_of_format_1_opens_whole_and_continues(
 def test_a_study_file_of_format_1_opens(name):
     settings = read_study(STORED / f"{name}.toml", {})
     assert settings.box.stored() == {"x": [0, 1], "cells": [40, 40]}
-    assert settings.objective.columns == ["drag", "Cl(f)", 1]
+    assert settings.problem.objective.function.columns == ["drag", "Cl(f)", 1]
     assert bool(read_cluster(STORED / f"{name}.toml", None)) == (name == "cluster")
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 
 from alphadogs_stream.models.gaussian_process import Data, Hyper, Process, fit
-from alphadogs_stream.problem.traced import Objective
+from alphadogs_stream.problem.traced import Traced
 
 cases = given(seed=st.integers(0, 10**6), dimension=st.integers(1, 5))
 
@@ -90,7 +90,7 @@ def test_exact_values_at_one_place_do_not_break_the_factoring():
     ],
 )
 def test_imagined_statistics_give_what_real_ones_would(function):
-    rng, objective = np.random.default_rng(0), Objective(function, ("a", "b"))
+    rng, objective = np.random.default_rng(0), Traced(function, ("a", "b"))
     means, stds = rng.normal(size=(20, 2)), rng.random((20, 2))
     with np.errstate(all="ignore"):
         expected = [objective(mean, std**2) for mean, std in zip(means, stds, strict=True)]

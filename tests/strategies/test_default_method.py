@@ -9,7 +9,7 @@ import pytest
 from alphadogs_stream import AlphaDOGS, load, optimize, optimize_sync
 from alphadogs_stream.config.settings import check
 from alphadogs_stream.engine.engine import Engine
-from alphadogs_stream.strategies.bayes.exploration import explore
+from alphadogs_stream.strategies.bayes.other_basins import beyond_a_ridge
 from benchmarks.claims import two_wells
 from benchmarks.peer_results import Results
 from benchmarks.problems import PAPER, Noisy
@@ -283,9 +283,9 @@ def test_exploration_looks_into_another_basin_and_only_where_there_is_one(tmp_pa
         options = {"seed": seed, "checkpoint": tmp_path / f"{truth.__name__} {seed}"}
         best = optimize_sync(streams, callback=stop_after(50), **options).x
         engine = Engine(check(streams, **options))
-        engine.refresh()
+        belief = engine.plan().inner.belief
         engine.close()
-        return best, explore(engine._search._whole.posterior, best)
+        return best, beyond_a_ridge(belief.whole.posterior, belief.lengths, best)
 
     for seed, usually in trials(lead=2):
         for each in batch(seed, 3):  # In about 1 run of 5, no look is due just then.
@@ -296,7 +296,7 @@ def test_exploration_looks_into_another_basin_and_only_where_there_is_one(tmp_pa
         with usually():
             assert needless is None
             assert request is not None
-            assert np.linalg.norm(request.point - other) < 0.43  # The ridge is so far from it.
+            assert np.linalg.norm(request.x - other) < 0.43  # The ridge is so far from it.
 
 
 @pytest.mark.anyio

@@ -9,8 +9,8 @@ from typing import Any
 
 from alphadogs_stream.config.study_file.formula import LONGEST, Formula, Named
 from alphadogs_stream.config.study_file.row_formula import RowFormula
-from alphadogs_stream.problem.traced import Stats
 from alphadogs_stream.readers.tables.table import Column
+from alphadogs_stream.statistics.view import Stats
 from alphadogs_stream.util.text import listing
 
 _STATISTIC = re.compile(r"\b(mean|std|var)\s*\(")

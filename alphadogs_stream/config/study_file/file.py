@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from alphadogs_stream.cluster.launch import Wish
-from alphadogs_stream.config.settings import Settings, check
+from alphadogs_stream.config.settings import check
 from alphadogs_stream.config.study_file.choices import parse_cluster, parse_method
 from alphadogs_stream.config.study_file.formula import LONGEST, Formula, Named
 from alphadogs_stream.config.study_file.problem import read_problem
+from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.readers.text.decoding import decode
 from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.space.axes import kind_of

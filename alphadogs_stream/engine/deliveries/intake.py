@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.config.arguments import Adoption
-from alphadogs_stream.config.settings import Settings
 from alphadogs_stream.engine.deliveries.outage import OutageWatch
 from alphadogs_stream.engine.deliveries.setbacks import Setbacks
 from alphadogs_stream.engine.recorder import Recorder
+from alphadogs_stream.engine.settings import Adoption, Settings
 from alphadogs_stream.journal import codec
 from alphadogs_stream.result import Ending, Reason
 from alphadogs_stream.series.run import Run

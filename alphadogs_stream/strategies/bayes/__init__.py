@@ -1,1 +1,1 @@
-"""The stages that choose pulls by a posterior."""
+"""What the default method believes, and how it values a pull."""

@@ -12,35 +12,33 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from alphadogs_stream.models.posterior import Posterior, around, draw
-from alphadogs_stream.strategies.base import Request, supplement
-from alphadogs_stream.strategies.bayes import sizes
+from alphadogs_stream.models.candidates import scatter
+from alphadogs_stream.models.posterior import Posterior, draw
+from alphadogs_stream.strategies.base import Pull
+from alphadogs_stream.strategies.lengths import Lengths
 from alphadogs_stream.util.arrays import Floats, Ints
 
-_SCATTER, _RIVALS = 48, 80
-# An objective of several parts is the user's code, and is called for each rival in each draw.
-_DRAWS, _DRAWS_OF_PARTS = 256, 96
-# A new stream has to be this much better than an old one, as it slows the posterior.
-_THRIFT = 4 / 3
+_RIVALS = 80
+# An objective of several statistics is the user's code, and is called for each rival in each draw.
+_DRAWS, _DRAWS_OF_A_FUNCTION = 256, 96
 
 
 class _Draws(NamedTuple):
     margins: Floats  # in typical gaps
-    contrasts: Floats  # statistics × samples × rivals: each margin, linearized
+    contrasts: Floats  # responses × samples × rivals: each margin, linearized
 
 
 class Acquisition:
     """A reference against places all over the box."""
 
     def __init__(self, posterior: Posterior, reference: Floats, *, anticipate: bool = True) -> None:
-        evidence = posterior.evidence
-        rng = np.random.default_rng([evidence.seed, evidence.spent, evidence.promised])
+        rng = np.random.default_rng(posterior.context.key())
         self._posterior, self._scaled = posterior, posterior.scaled
         self._processes = posterior.anticipating() if anticipate else posterior.processes
         self.places = scatter(posterior, reference, rng)
         self._at = [process.at(self.places) for process in self._processes]
         self._means = np.column_stack([at.mean for at in self._at])
-        self._central = self._scaled.objective(self._means, self.places)
+        self._central = self._scaled.merit(self._means, self.places)
         self.leader: Floats = self.places[self._central.argmin()]
         # Slopes are taken over the reference's own uncertainty, so that a kink has none.
         self._steps = 2 * np.sqrt([at.variance[0] + 1e-12 for at in self._at])
@@ -55,35 +53,46 @@ class Acquisition:
         """What the best place is ahead of the reference by at most, with this chance."""
         return self._scaled.gap * float(np.quantile(self._draws.margins, chance))
 
-    def best_pulls(self, looks: list[int], more: int, count: int) -> list[Request]:
-        """The best first. `looks` are the lengths for a new stream, and `more` for an old one."""
-        evidence, rows = self._posterior.evidence, self._posterior.rows
-        prices = evidence.costs.per_sample(evidence.points[rows])
-        lengths = sizes.priced(evidence, more, prices)
-        unpaid = (evidence.costs.transients(evidence.points[rows]) - evidence.pulled[rows]).clip(0)
-        old = self._value_of_more(lengths) / ((lengths + unpaid) * prices)
-        old[~evidence.available[rows]] = 0.0
-        found = [
-            (old[row], supplement(evidence, int(rows[row]), more))
-            for row in np.argsort(-old, kind="stable")[:count]
-        ]
-        for depth in range(evidence.region.levels if evidence.trusts_levels else 1):
-            places = evidence.region.at_depth(self.places, depth)
-            is_open = (
-                self._posterior.is_clear(places) if depth else np.ones(len(places), dtype=bool)
-            )
-            prices = np.ones(len(places))
-            prices[is_open] = evidence.costs.per_sample(places[is_open])
-            lengths = sizes.priced(evidence, np.array(looks, dtype=int)[:, None], prices)
-            costs = _THRIFT * (lengths * prices + sizes.opening(evidence, places, prices))
-            new = self.value_of_looks(lengths, depth) / costs * self._posterior.safety(places) ** 4
-            is_taken = cdist(places, evidence.points, "chebyshev").min(axis=1) < 1e-6
-            new[:, is_taken | ~is_open] = 0.0
-            for place in np.argsort(-new.max(axis=0), kind="stable")[:count] if looks else ():
-                look = Request("identify", places[place], samples=looks[new[:, place].argmax()])
-                found.append((new[:, place].max(), look))
+    def best_pulls(self, lengths: Lengths, *, may_start: bool) -> list[Pull]:
+        """A batch, the best first. Their lengths are not yet priced."""
+        found = self._of_old_streams(lengths)
+        for depth in range(self._posterior.context.budget.costs.levels * may_start):
+            found += self._of_new_streams(lengths, depth)
         found.sort(key=lambda pair: -pair[0])
-        return [request for value, request in found[:count] if value > 0]
+        return [pull for value, pull in found[: lengths.batch] if value > 0]
+
+    def _of_old_streams(self, lengths: Lengths) -> list[tuple[float, Pull]]:
+        context, rows = self._posterior.context, self._posterior.rows
+        seen, costs = context.seen, context.budget.costs
+        samples = lengths.priced(lengths.pull, prices := costs.per_sample(seen.points[rows]))
+        unpaid = (costs.transients(seen.points[rows]) - seen.pulled[rows]).clip(0)
+        values = self._value_of_more(samples) / ((samples + unpaid) * prices)
+        values[~seen.available[rows]] = 0.0
+        best = np.argsort(-values, kind="stable")[: lengths.batch]
+        return [(values[row], Pull.more(context, int(rows[row]), lengths.pull)) for row in best]
+
+    def _of_new_streams(self, lengths: Lengths, depth: int) -> list[tuple[float, Pull]]:
+        posterior, context, choices = (
+            self._posterior,
+            self._posterior.context,
+            lengths.of_new_streams,
+        )
+        places = context.space.at_depth(self.places, depth)
+        is_open = posterior.is_clear(places) if depth else np.ones(len(places), dtype=bool)
+        prices = np.ones(len(places))
+        prices[is_open] = context.budget.costs.per_sample(places[is_open])
+        samples = lengths.priced(np.array(choices, dtype=int)[:, None], prices)
+        # A new stream has to be better than an old one, as it slows the posterior.
+        handicap = posterior.tuning.new_stream_handicap
+        costs = handicap * (samples * prices + lengths.opening(places, prices))
+        values = self.value_of_new_streams(samples, depth) / costs * posterior.safety(places) ** 4
+        is_taken = cdist(places, context.seen.points, "chebyshev").min(axis=1) < 1e-6
+        values[:, is_taken | ~is_open] = 0.0
+        best = np.argsort(-values.max(axis=0), kind="stable")[: lengths.batch]
+        return [
+            (values[:, row].max(), Pull(places[row], choices[values[:, row].argmax()]))
+            for row in best
+        ]
 
     @cached_property
     def _weights(self) -> Floats:
@@ -96,9 +105,9 @@ class Acquisition:
 
     def _value_of_more(self, more: Ints) -> Floats:
         """More samples shrink a point's error, and leave its nugget."""
-        evidence, rows = self._posterior.evidence, self._posterior.rows
-        kept, count = evidence.kept[rows], len(rows)
-        is_mature = evidence.settled[rows] & (kept >= 2 * evidence.cycles)
+        seen, rows = self._posterior.context.seen, self._posterior.rows
+        kept, count = seen.kept[rows], len(rows)
+        is_mature = seen.settled[rows] & (kept >= 2 * seen.scales.cycles)
         value = np.zeros(count)
         for k, process in enumerate(self._processes):
             influence = self._draws.contrasts[k] @ process.influence(self._rivals[k])[:, :count]
@@ -113,29 +122,30 @@ class Acquisition:
             value += self._weights @ influence**2 * (errors - left) / (rest + 1e-12)
         return value
 
-    def value_of_looks(self, lengths: Ints, depth: int = 0) -> Floats:
+    def value_of_new_streams(self, lengths: Ints, depth: int = 0) -> Floats:
         """Lengths × places: the value of a new stream, so many levels below the true one."""
-        places = self._posterior.evidence.region.at_depth(self.places, depth)
+        places = self._posterior.context.space.at_depth(self.places, depth)
         value, noise = np.zeros((len(lengths), len(places))), self._posterior.noise_at(places)
-        badness = self._scaled.badness(self._central - 2 * self._spread)
+        regret = self._scaled.regret(self._central - 2 * self._spread)
         for k, process in enumerate(self._processes):
             at = process.at(places) if depth else self._at[k]
             shared = self._draws.contrasts[k] @ process.covariance(self._rivals[k], at)
-            unknown = at.variance + process.hyper.nuggets(badness).sum(axis=1) + 1e-10
+            unknown = at.variance + process.hyper.nuggets(regret).sum(axis=1) + 1e-10
             value += self._weights @ shared**2 / (unknown + noise[:, k] / lengths)
         return value
 
     def _spread_of_margins(self) -> Floats:
         """About the standard deviation of each place's objective less the reference's."""
         steps, gap = np.diag(self._steps), self._scaled.gap
-        moved = self._scaled.objective(self._means[0] + np.stack([steps, -steps]), self.places[0])
+        moved = self._scaled.merit(self._means[0] + np.stack([steps, -steps]), self.places[0])
         slopes = np.abs(moved - self._central[0]).max(axis=0) / (gap * self._steps)
         slopes = np.tile(slopes, (len(self.places), 1))
-        if (parts := self._posterior.evidence.parts).limits:  # Each counts where it may be broken.
-            spreads = np.sqrt(np.column_stack([at.variance for at in self._at])) + 1e-7
-            limits, sigmas = self._scaled.constraints(self._means, spreads)
-            steepest = parts.penalties * sigmas / spreads[:, self._scaled.limits] / gap
-            slopes[:, self._scaled.limits] = steepest * ndtr(limits / sigmas)
+        # A constraint counts where it may be broken.
+        responses = self._posterior.context.outcomes.responses
+        columns = responses.constraints
+        spreads = np.sqrt(np.column_stack([at.variance for at in self._at]))[:, columns] + 1e-7
+        values, sigmas = self._scaled.constraints(self._means[:, columns], spreads)
+        slopes[:, columns] = responses.penalties * sigmas / spreads / gap * ndtr(values / sigmas)
         variance = np.full(len(self.places), 1e-20)
         for slope, process, at in zip(slopes.T, self._processes, self._at, strict=True):
             shared = process.covariance(at.take(np.arange(1)), at)[0]
@@ -152,51 +162,17 @@ class Acquisition:
         return np.argsort(-keys)[:_RIVALS]
 
     def _draw_samples(self, rng: np.random.Generator) -> _Draws:
-        objective, gap, steps = self._scaled.objective, self._scaled.gap, np.diag(self._steps)
-        count = _DRAWS if self._posterior.evidence.parts.is_plain else _DRAWS_OF_PARTS
+        merit, gap, steps = self._scaled.merit, self._scaled.gap, np.diag(self._steps)
+        is_whole = self._posterior.context.outcomes.responses.function is None
+        count = _DRAWS if is_whole else _DRAWS_OF_A_FUNCTION
         pairs = zip(self._rivals, self._covariances, strict=True)
         draws = np.stack([draw(at, covariance, count, rng) for at, covariance in pairs], axis=-1)
         places = self._rivals[0].places
-        values = objective(draws, places)
+        values = merit(draws, places)
         samples, winners = np.arange(count), values.argmin(axis=1)
         contrasts = np.zeros((len(self._at), *values.shape))
         for sign, rivals in ((1, 0 * winners), (-1, winners)):
             there = draws[samples, rivals, None]
-            up, down = objective(np.stack([there + steps, there - steps]), places[rivals, None])
+            up, down = merit(np.stack([there + steps, there - steps]), places[rivals, None])
             contrasts[:, samples, rivals] += sign * ((up - down) / (2 * gap * self._steps)).T
         return _Draws((values[:, 0] - values.min(axis=1)) / gap, contrasts)
-
-
-def scatter(posterior: Posterior, reference: Floats, rng: np.random.Generator) -> Floats:
-    """The reference, places around it and other good points at all distances, and anywhere."""
-    evidence, size = posterior.evidence, len(reference)
-    good = posterior.rows[
-        np.argsort(evidence.value[posterior.rows])[: max(4, len(posterior.rows) // 4)]
-    ]
-
-    # The range is wider than the box, so that some places land on its faces.
-    anywhere, along_axes = rng.uniform(-0.05, 1.05, (2, _SCATTER, size))
-    moves = rng.random((_SCATTER, size)) < 1 / size
-    moves[np.arange(_SCATTER), rng.integers(size, size=_SCATTER)] = True
-    places = np.vstack(
-        [
-            around(np.tile(reference, (2 * _SCATTER, 1)), 0.0025, 0.5, rng),
-            around(evidence.points[rng.choice(good, _SCATTER)], 0.015, 0.5, rng),
-            np.where(moves, along_axes, reference),
-            anywhere,
-        ]
-    )
-    places = posterior.confine(places)
-    for _ in range(3):  # Those near failures come closer, or a small sound region would get none.
-        unclear = ~posterior.is_clear(places)
-        places[unclear] += 0.75 * (reference - places[unclear])
-        if not evidence.region.is_whole_box:
-            places[unclear] = posterior.confine(places[unclear])
-    if not evidence.region.is_whole_box:  # A small part of it would seldom be hit by chance.
-        known = evidence.region.spread(evidence.seed, 16 * _SCATTER)
-        known = known[rng.permutation(len(known))[:_SCATTER]] if not posterior.frame else known[:0]
-        places = np.unique(
-            np.vstack([places, known, posterior.confine(evidence.points[good])]), axis=0
-        )
-        places = places[(places != reference).any(axis=1)]
-    return np.vstack([reference, places[posterior.is_clear(places)]])

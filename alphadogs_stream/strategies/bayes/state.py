@@ -1,7 +1,16 @@
 """What the default method carries from step to step, and how a checkpoint stores it."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
+
+# As formats 1 and 2 named the fields. Those that are gone have no name here.
+_OLD_NAMES = {
+    "favourite": "minimizer",
+    "challenges_spent": "explored",
+    "challenge_in": "explore_in",
+    "zoomed_with": "transient_then",
+    "frame": "trust_region",
+}
 
 
 @dataclass
@@ -12,13 +21,13 @@ class Fitted:
     minimizer: list[float] = field(default_factory=list)  # of the posterior mean, last time
     regret: float = 0.0  # the median of that place's, last time
     fits: int = 0
-    fitted_at: int = 0  # samples pulled
-    frame: list[list[float]] = field(default_factory=list)  # empty for the whole box
+    fitted_at: int = 0  # the effort then
+    trust_region: list[list[float]] = field(default_factory=list)  # empty for the whole region
 
 
 @dataclass
 class Population:
-    """The evolution strategy's distribution. Its members are points `first` to `end`."""
+    """CMA-ES's distribution. Its members are the streams `first` to `end`."""
 
     size: int
     mean: list[float]
@@ -32,38 +41,35 @@ class Population:
 
 
 @dataclass
-class State:
-    """Counts are samples pulled or asked for."""
+class Memory:
+    """Counts are in typical samples. The ledger shares the lists, so none is changed in place."""
 
     whole: Fitted = field(default_factory=Fitted)
     local: Fitted | None = None
     population: Population | None = None
-    zoomed_with: int = 0  # the transient at that time
+    transient_then: int = 0  # when the trust region was set up
     drawn: int = 0  # points of the Sobol sequence
-    surveyed: int = 0  # points before the first fit
     visited_at: int = 0
     closed_for: float = 0  # the budget
     dogs_spent: int = 0
+    stand_ins: list[list[list[float]]] = field(default_factory=list)  # a grid point, and its place
     explored: int = 0
     explore_in: int = 0  # steps
     trusts_levels: bool = True
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        parts = {name: vars(self)[name] for name in ("whole", "local", "population")}
+        return vars(self) | {name: part and dict(vars(part)) for name, part in parts.items()}
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "State":
-        if not stored:
-            return cls()
-        if "whole" not in stored:
-            stored = _from_format_1(stored)
+    def from_json(cls, stored: dict[str, Any]) -> "Memory":
+        stored = {"whole": stored} | stored  # Format 1 had those fields among the others.
         parts = {"whole": Fitted, "local": Fitted, "population": Population}
-        built = {key: kind(**stored[key]) for key, kind in parts.items() if stored.get(key)}
-        return cls(**stored | built)
+        built = {key: _of(kind, stored[key]) for key, kind in parts.items() if stored.get(key)}
+        memory: Memory = _of(cls, {**stored, "whole": Fitted(), **built})
+        return memory
 
 
-def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
-    names = {"favourite": "minimizer", "challenges_spent": "explored", "challenge_in": "explore_in"}
-    flat = {names.get(key, key): value for key, value in stored.items()}
-    whole = {key: flat.pop(key) for key in vars(Fitted()) if key in flat}
-    return flat | {"whole": whole}
+def _of(kind: Any, stored: dict[str, Any]) -> Any:
+    renamed = {_OLD_NAMES.get(key, key): value for key, value in stored.items()}
+    return kind(**{key: renamed[key] for key in renamed.keys() & kind.__dataclass_fields__.keys()})

@@ -1,116 +1,143 @@
 """What the methods that give every point the same averaging length have in common."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+import math
+from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from alphadogs_stream.estimation.selection import answer
+from alphadogs_stream.problem.context import Context
+from alphadogs_stream.result import Ending, Reason
 from alphadogs_stream.space import grid
-from alphadogs_stream.strategies.base import Evidence, Request, supplement
+from alphadogs_stream.strategies.base import Json, Needs, Pull
+from alphadogs_stream.strategies.dogs.belief import PaperBelief
 from alphadogs_stream.strategies.dogs.landscape import Fit, Landscape, scale
+from alphadogs_stream.strategies.staged import Choice
+from alphadogs_stream.strategies.stages.certify import ending_for
 from alphadogs_stream.util.arrays import Floats
 
 # A stream that never settles has ever more discarded. It is given up at this many lengths.
 _PATIENCE = 4
 
 
-class FixedLengthSearch(ABC):
-    takes_advice = False
+class FixedLengthSearch(PaperBelief):
+    """Shorter streams, which another method left in the checkpoint, are ignored."""
+
     name: str  # of its part of the state
 
-    def __init__(self, length: int, level: int, first: Sequence[Floats]) -> None:
-        self.length, self._level, self._first = length, level, grid.distinct(first)
-        self.first_count = len(self._first)
-        self.least_budget = self.first_count * length
-        self._landscape = Landscape()
-        self._memory: dict[str, Any] = {"refinements": 0}
+    def __init__(
+        self, needs: Needs, level: int, first: Floats, landscape: Landscape, context: Context,
+        state: Json,
+    ) -> None:  # fmt: skip
+        super().__init__(context, needs)
+        self.length, self._level = needs.fixed_length or 0, level
+        self._first, self._landscape, seen = first, landscape, context.seen
+        # With longer averages, the search starts again on its first grid.
+        stored = state.get(self.name, {}) if state.get("length", 0) >= self.length else {}
+        self._memory: dict[str, Any] = {"refinements": 0, **stored}
+        is_own = (seen.pulled + seen.pending >= self.length) | seen.failed | seen.ended
+        self._rows = np.flatnonzero(is_own)
+        self._seen, self._outcomes = seen.take(self._rows), context.outcomes.take(self._rows)
+        self._done = self._seen.measured & (self._seen.pending == 0)
 
     @property
     def level(self) -> int:
         return self._level + int(self._memory["refinements"])
 
-    def tell(self, evidence: Evidence) -> None:
-        """Shorter streams, which another method left in the checkpoint, are ignored."""
-        own = evidence.pulled + evidence.coming >= self.length
-        self._rows = np.flatnonzero(own | evidence.failed | evidence.ended)
-        self._all, self._evidence = evidence, evidence.take(self._rows)
-        self._done = self._evidence.measured & (self._evidence.coming == 0)
+    def open(self) -> Pull | None:
+        return None if (point := self._due()) is None else self._evaluate(point)
 
-    def ask(self) -> Request | None:
-        evidence = self._evidence
+    def _due(self) -> Floats | None:
+        seen = self._seen
         # The transient may prove longer than was thought when a stream began.
-        short = evidence.available & (evidence.kept < self.length)
-        short &= evidence.pulled < _PATIENCE * self.length + evidence.transient
-        if short.any():
-            return self._evaluate(evidence.points[short.argmax()])
-        for point in self._first:
-            if self._is_new(point):
-                return self._evaluate(point)
-        return self._iterate() if evidence.points.size else None
+        short = seen.available & (seen.kept < self.length)
+        short &= seen.pulled < _PATIENCE * self.length + seen.scales.transient
+        return seen.points[short.argmax()] if short.any() else self._unopened()
+
+    def iterate(self) -> Pull | None:
+        return self._iterate() if self._seen.points.size and self._due() is None else None
 
     @abstractmethod
-    def _iterate(self) -> Request | None: ...
+    def _iterate(self) -> Pull | None: ...
 
-    @abstractmethod
-    def lowest_unexplored(self) -> tuple[float, Request | None]: ...
+    def _unopened(self) -> Floats | None:
+        return grid.first_missing(self._seen.points, self._first)
 
     def _is_new(self, point: Floats) -> bool:
-        return grid.find(self._evidence.points, point) is None
+        return grid.find(self._seen.points, point) is None
 
-    def _evaluate(self, point: Floats) -> Request | None:
+    def _evaluate(self, point: Floats) -> Pull | None:
         """A full average at `point`; None if the budget does not reach."""
-        evidence, length = self._all, self.length
-        if (index := grid.find(evidence.points, point)) is None:
-            request, cost = Request("identify", point, samples=length), length + evidence.transient
-        elif evidence.available[index]:
-            cost = length - int(evidence.kept[index])
-            request = supplement(evidence, index, cost)
+        seen, budget = self.context.seen, self.context.budget
+        if (stream := grid.find(seen.points, point)) is None:
+            pull, cost = Pull(point, self.length), self.length + seen.scales.transient
+        elif seen.available[stream]:
+            cost = self.length - int(seen.kept[stream])
+            pull = Pull.more(self.context, stream, cost)
         else:
             return None
-        price = evidence.costs.per_sample(point[None])[0]
-        return request if cost * price <= evidence.room else None
+        return pull if cost * budget.costs.at(point) <= budget.room else None
 
-    def _refine(self, point: Floats) -> Request | None:
+    def _refine(self, point: Floats) -> Pull | None:
         """Only once all values are in, as any of them may make it needless."""
-        if self._evidence.coming.any() or self.level >= grid.FINEST_LEVEL:
+        if self._seen.pending.any() or self.level >= grid.FINEST_LEVEL:
             return None
         self._memory["refinements"] += 1
-        return Request("refine", point)
+        return Pull(point, 0, refines=True)
 
     def _interpolate(self) -> Fit:
-        values = self._evidence.value[self._done]
+        values = self._outcomes.merit[self._done]
         low, span = float(values.min()), float(np.ptp(values)) or 1.0
         y, exact = scale(values - low, span), np.zeros(len(values))
-        regression = self._landscape.regression(self._evidence.points[self._done])
+        regression = self._landscape.regression(self._seen.points[self._done])
         return Fit(low, span, y, exact, regression.fit(y, exact, misfit=1.0, strictness=1.0))
 
     def _lowest(self) -> int:
-        return int(np.where(self._done, self._evidence.value, np.inf).argmin())
+        return int(np.where(self._done, self._outcomes.merit, np.inf).argmin())
 
-    def candidate(self) -> int | None:
+    @cached_property
+    def incumbent(self) -> int | None:
         """The lowest full average that is not drifting, or the nearest thing to one."""
-        evidence, full = self._all, np.zeros(len(self._all.points), dtype=bool)
+        seen, full = self.context.seen, np.zeros(len(self.context.seen), dtype=bool)
         full[self._rows] = self._done
-        for eligible in (full & evidence.settled, full & ~evidence.drifting, evidence.eligible):
+        for eligible in (full & seen.settled, full & ~seen.drifting, seen.eligible):
             if eligible.any():
-                return int(np.where(eligible, evidence.value, np.inf).argmin())
+                return int(np.where(eligible, self.context.outcomes.merit, np.inf).argmin())
         return None
 
-    def limits_at(self, index: int) -> None:
-        return None
+    def state(self) -> Json:
+        return {"length": self.length, self.name: self._memory}
 
-    def objection(self, tol: float) -> None:
-        return None
 
-    def lowest_at_streams(self) -> Floats:
-        """No stream is pulled again, so none can come to look better."""
-        return np.full(len(self._all.points), np.inf)
+class StopAtFixedLength:
+    """No stream will be pulled again, so the stop rules cannot wait for a smaller error."""
 
-    def state(self) -> dict[str, Any]:
-        return {"length": self.length, self.name: dict(self._memory)}
+    name = "convergence test"
 
-    def restore(self, state: dict[str, Any]) -> None:
-        """With longer averages, the search starts again on its first grid."""
-        if state.get("length", 0) >= self.length:
-            self._memory |= state.get(self.name, {})
+    def propose(self, belief: FixedLengthSearch) -> Choice:
+        context, best = belief.context, belief.incumbent
+        goal, own = context.goal, context.outcomes.objective
+        if best is None or len(context.seen) < belief.needs.designs:
+            return None
+        if own.kept[best] < belief.length or own.drifting[best]:
+            return None
+        tol, target = goal.tol, None if goal.target is None else goal.target.value
+        fun, sigma = answer(own, best)[0], float(own.sigma[best])
+        precise = tol is None or sigma <= tol or math.isclose(sigma, tol)
+        if target is not None and fun <= target and precise:
+            return ending_for(Reason.TARGET, context)
+        if goal.is_bounded and (tol is None or target is not None):
+            return None
+        noise = 2 * sigma if math.isfinite(sigma) else 0.0
+        reach = tol or 0.001 * float(np.nanmedian(own.value) - own.value[best])
+        if belief.lowest_unexplored()[0] < own.value[best] - max(reach, noise):
+            return None
+        if not precise or (tol is None and noise > reach):
+            shown = f"Converged as far as samples={belief.length} can show."
+            return Ending(Reason.CONVERGED, f"{shown} More samples go further.")
+        if target is None:
+            return ending_for(Reason.TOL if tol else Reason.CONVERGED, context, reach)
+        is_hopeless = fun - noise - reach > target
+        return ending_for(Reason.OUT_OF_REACH, context, reach) if is_hopeless else None

@@ -1,10 +1,10 @@
-"""The regression and the triangulation of the evidence, each rebuilt only when it changes."""
+"""The regression and the triangulation of the points, each rebuilt only when it changes."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from alphadogs_stream.strategies.base import Evidence
+from alphadogs_stream.estimation.observations import Observations
 from alphadogs_stream.strategies.dogs.remoteness import Remoteness
 from alphadogs_stream.strategies.dogs.search import minimize_search
 from alphadogs_stream.strategies.dogs.spline import Spline, SplineRegression
@@ -79,13 +79,13 @@ class Landscape:
         """The minimizer of the continuous search function, and its scaled value."""
         return minimize_search(fit.spline, self.remoteness(points), weight, failed)
 
-    def unknown_place(self, evidence: Evidence) -> Floats | None:
+    def unknown_place(self, seen: Observations) -> Floats | None:
         """The most remote place, if failures have left it far less explored than the rest."""
-        failed, measured = evidence.failed, evidence.measured.sum()
+        failed, measured = seen.failed, seen.measured.sum()
         # Looking into failing regions may not crowd out the search where streams are sound.
         if not failed.any() or failed.sum() > measured > 0:
             return None
-        remoteness = self.remoteness(evidence.points)
+        remoteness = self.remoteness(seen.points)
         places, heights = remoteness.peaks
         sound = ~failed[remoteness.simplices].any(axis=1)
         if sound.any() and heights.max() <= 4 * heights[sound].max():

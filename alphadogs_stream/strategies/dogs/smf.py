@@ -3,14 +3,15 @@ rigorous framework for optimization of expensive functions by surrogates". It ta
 exact. The surrogate is the spline of the other methods."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import minimize
 
+from alphadogs_stream.problem.context import Context
 from alphadogs_stream.space import grid
-from alphadogs_stream.strategies.base import Request
+from alphadogs_stream.strategies.base import Json, Needs, Pull
 from alphadogs_stream.strategies.dogs.fixed_length import FixedLengthSearch
+from alphadogs_stream.strategies.dogs.landscape import Landscape
 from alphadogs_stream.strategies.dogs.options import SMF
 from alphadogs_stream.strategies.dogs.spline import Spline
 from alphadogs_stream.util.arrays import Floats
@@ -22,60 +23,66 @@ _SCAN, _DESCENTS = 256, 3
 class SMFSearch(FixedLengthSearch):
     name = "smf"
 
-    def __init__(self, constants: SMF, dimension: int, first: Sequence[Floats]) -> None:
-        super().__init__(constants.samples, constants.level, [*first, np.full(dimension, 0.5)])
-        self._design = 2 * dimension + 1 if dimension else 0
-        self.first_count += self._design
-        self.least_budget = self.first_count * constants.samples
+    def __init__(
+        self, constants: SMF, first: Floats, landscape: Landscape, context: Context, state: Json
+    ) -> None:
+        needs = self.needs_of(constants, first)
+        super().__init__(needs, constants.level, first, landscape, context, state)
+        self._design = needs.designs - len(first)
         # `searched` is the incumbent and the level that the last search step set out from.
-        self._memory |= {"drawn": 0, "searched": None, "rise": None}
+        self._memory = {"drawn": 0, "searched": None, "rise": None} | self._memory
 
-    def _iterate(self) -> Request | None:
-        evidence = self._evidence
-        if len(evidence.points) >= _MOST_POINTS:
+    @staticmethod
+    def needs_of(constants: SMF, first: Floats) -> Needs:
+        designs = len(first) + (2 * first.shape[1] + 1 if first.shape[1] else 0)
+        return Needs(designs, designs * constants.samples, fixed_length=constants.samples)
+
+    def _iterate(self) -> Pull | None:
+        seen = self._seen
+        if len(seen.points) >= _MOST_POINTS:
             return None
-        if self._memory["drawn"] < self._design or evidence.failed.all():
+        if self._memory["drawn"] < self._design or seen.failed.all():
             return self._spread_out()
         if not self._done.any():
             return None
         best, spline = self._lowest(), self._interpolate().spline
-        here = evidence.points[best]
+        here = seen.points[best]
 
         if self._memory["searched"] != (start := [int(self._rows[best]), self.level]):
             found = grid.quantize(self._search(spline), self.level)
             if self._is_new(found):
-                if request := self._evaluate(found):
+                if pull := self._evaluate(found):
                     self._memory["searched"] = start
-                return request
+                return pull
         poll = _poll(here, self.level)
         for point in poll[np.argsort(spline(poll), kind="stable")]:
             if self._is_new(point):
                 return self._evaluate(point)
-        if request := self._refine(here):
+        if pull := self._refine(here):
             self._memory["rise"] = self._rise(best, poll)
-        return request
+        return pull
 
     def _rise(self, best: int, poll: Floats) -> float:
         """How far the highest polled value is above the incumbent's, beyond their noise."""
-        evidence = self._evidence
-        rows = [grid.find(evidence.points, point) or 0 for point in poll]
-        noise = 2 * np.nan_to_num(evidence.sigma, posinf=0.0)
-        rises = (evidence.value - noise)[rows] - (evidence.value + noise)[best]
+        seen = self._seen
+        rows = [grid.find(seen.points, point) or 0 for point in poll]
+        noise = 2 * np.nan_to_num(self._outcomes.sigma, posinf=0.0)
+        rises = (self._outcomes.merit - noise)[rows] - (self._outcomes.merit + noise)[best]
         return float(np.fmax.reduce(rises, initial=0.0))
 
-    def _spread_out(self) -> Request | None:
-        evidence = self._evidence
-        place = grid.sobol(evidence.points.shape[1], evidence.seed, self._memory["drawn"])
-        point = grid.free_near(evidence.points, place, self.level)
-        request = None if point is None else self._evaluate(point)
-        self._memory["drawn"] += request is not None
-        return request
+    def _spread_out(self) -> Pull | None:
+        seen = self._seen
+        place = grid.sobol(seen.points.shape[1], self.context.seed, self._memory["drawn"])
+        point = grid.free_near(seen.points, place, self.level)
+        pull = None if point is None else self._evaluate(point)
+        self._memory["drawn"] += pull is not None
+        return pull
 
     def _search(self, spline: Spline) -> Floats:
         """The surrogate's lowest point, by descents from the best of a scan."""
-        evidence = self._evidence
-        rng = np.random.default_rng([evidence.seed, len(evidence.points)])
-        starts = np.vstack([spline.centres, rng.random((_SCAN, evidence.points.shape[1]))])
+        seen = self._seen
+        rng = np.random.default_rng([self.context.seed, len(seen.points)])
+        starts = np.vstack([spline.centres, rng.random((_SCAN, seen.points.shape[1]))])
 
         def height(x: Floats) -> float:
             return float(spline(x[None])[0])
@@ -86,11 +93,11 @@ class SMFSearch(FixedLengthSearch):
         ]
         return min(ends, key=lambda end: end.fun).x
 
-    def lowest_unexplored(self) -> tuple[float, Request | None]:
+    def lowest_unexplored(self) -> tuple[float, Pull | None]:
         """Near the answer alone: a convex function falls no further than a failed poll rose."""
         if self._memory["rise"] is None or not self._done.any():
             return -math.inf, None
-        return float(self._evidence.value[self._lowest()]) - self._memory["rise"], None
+        return float(self._outcomes.merit[self._lowest()]) - self._memory["rise"], None
 
 
 def _poll(centre: Floats, level: int) -> Floats:

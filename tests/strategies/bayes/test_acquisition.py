@@ -7,8 +7,8 @@ from scipy.stats import spearmanr
 from alphadogs_stream import optimize_sync
 from alphadogs_stream.config.settings import check
 from alphadogs_stream.engine.engine import Engine
+from alphadogs_stream.models.descent import descend
 from alphadogs_stream.strategies.bayes.acquisition import Acquisition
-from alphadogs_stream.strategies.bayes.descent import descend
 from simulators import Parabola, Schwefel
 from tests.chance import trials
 from tests.helpers import TOLD, stop_after
@@ -17,11 +17,10 @@ from tests.helpers import TOLD, stop_after
 def values_and_gains(streams, **options):
     best = optimize_sync(streams, callback=stop_after(50), **options).x
     engine = Engine(check(streams, **options))
-    engine.refresh()
+    posterior, length = engine.plan().inner.belief.active.posterior, 30
     engine.close()
-    posterior, length = engine._search.posterior(), 30
-    acquisition = Acquisition(posterior, descend(posterior, best, 100))
-    ours = acquisition.value_of_looks(np.array([[length]]))[0]
+    acquisition = Acquisition(posterior, descend(posterior, best, 100, past_kinks=False))
+    ours = acquisition.value_of_new_streams(np.array([[length]]))[0]
 
     # By brute force: draw each look's outcome, update the mean, and take its minimum anew.
     [process] = posterior.processes

@@ -1,0 +1,119 @@
+"""The outcomes of one design, each with its error, from the statistics of its stream."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from alphadogs_stream.estimation.estimate import Estimate, Figure
+from alphadogs_stream.estimation.measurement import Measurement
+from alphadogs_stream.problem.propagation import largest_change, linearize, where_defined
+from alphadogs_stream.problem.traced import Reads, Traced
+from alphadogs_stream.series.autoregression import student_factor
+from alphadogs_stream.series.run import Run
+from alphadogs_stream.statistics.base import Statistic, Statistics
+
+
+class Assessed(NamedTuple):
+    estimate: Estimate
+    measurement: Measurement
+    reads: Reads  # of the first outcome
+    # Each statistic on the scale that a model sees: its value, noise, and initialization bias.
+    modelled: Mapping[Statistic, tuple[float, float, float]]
+
+
+class Assessor:
+    """For one design. The work is kept while its runs and their measurement stay the same."""
+
+    def __init__(self, functions: Sequence[Traced], params: Mapping[str, Any]) -> None:
+        self._functions = [each.at(params) for each in functions]
+        self._reads: dict[Run, tuple[int, Reads]] = {}
+        self._assessed: Assessed | None = None
+
+    def wanted(self, runs: Sequence[Run]) -> dict[Run, Statistics]:
+        """The statistics that the outcomes read. That may depend on the values so far."""
+        for run in runs:
+            if run not in self._reads or self._reads[run][0] != run.count:
+                with np.errstate(all="ignore"):
+                    cases = run.blocks.moments(), run.blocks.moments(len(run.blocks) // 2)
+                    found = Reads.union(each.reads(*cases) for each in self._functions)
+                self._reads[run] = run.count, found
+        return {run: self._reads[run][1].statistics for run in runs}
+
+    def assess(self, measurement: Measurement) -> Assessed:
+        if self._assessed is None or self._assessed.measurement is not measurement:
+            with np.errstate(all="ignore"):  # Overflow and undefined outcomes come out as NaN.
+                self._assessed = Assessed(
+                    _estimate(self._functions, measurement),
+                    measurement,
+                    self._first_reads(measurement),
+                    _modelled(measurement),
+                )
+        return self._assessed
+
+    def _first_reads(self, measurement: Measurement) -> Reads:
+        if len(self._functions) > 1:
+            return self._functions[0].reads(measurement.moments, *measurement.earlier)
+        reads_params = any(reads.params for _, reads in self._reads.values())
+        return Reads(measurement.statistics, reads_params)
+
+
+def _estimate(functions: Sequence[Traced], measured: Measurement) -> Estimate:
+    kept, kind, time = measured.moments.count, measured.kind, measured.correlation_time
+    figures = [_figure(function, measured) for function in functions]
+    for number, function in enumerate(functions):
+        if math.isnan(figures[number].value):
+            figures[number] = Figure() if measured.has_ended else _nearby(function, measured)
+            if math.isnan(figures[number].value):
+                return Estimate(
+                    math.nan, 0.0, 0.0, kept, measured.discarded, None, 1.0, 0.0,
+                    drift=measured.drift,
+                )  # fmt: skip
+            kind, time = "too short", 1.0
+    (value, noise, dof, offset, leftover), *others = figures
+    return Estimate(
+        value, noise, dof, kept, measured.discarded, kind, time, offset, measured.cuts, leftover,
+        tuple(others), measured.drift, measured.running,
+    )  # fmt: skip
+
+
+def _figure(function: Traced, measured: Measurement) -> Figure:
+    moments, statistics, sigmas = measured.moments, measured.statistics, measured.sigmas
+    value, root = function(moments.mean, moments.var), math.sqrt(moments.count)
+    if not (math.isfinite(value) and np.isfinite(sigmas**2).all()):
+        return Figure()
+    offsets = (abs(function(part.mean, part.var) - value) for part in measured.earlier)
+    offset = max(filter(math.isfinite, offsets), default=0.0)
+    if not measured.runs:  # The channels drift together, so their errors may add up in full.
+        slope, nonlinear = linearize(function, moments, statistics, np.diag(sigmas**2))
+        return Figure(value, math.hypot(np.abs(slope) @ sigmas, nonlinear) * root, 0.0, offset)
+    slope, nonlinear = linearize(function, moments, statistics, measured.rough_covariance())
+    if function.is_plain_mean and len(measured.runs) == len(sigmas) == 1:
+        noise, dof = measured.errors[0].sigma * root, measured.errors[0].dof
+    else:
+        noise, dof = measured.noise_of(slope)
+    noise = math.hypot(noise, math.hypot(nonlinear, *(slope * measured.unseen)) * root)
+    leftover = largest_change(function, moments, statistics, measured.leftover)
+    return Figure(value, noise, dof, offset, leftover)
+
+
+def _nearby(function: Traced, measured: Measurement) -> Figure:
+    """For a function that is undefined here, but perhaps not within the error."""
+    moments, sigmas = measured.moments, measured.sigmas
+    value = function(moments.mean, moments.var)
+    if not (math.isnan(value) and measured.runs and np.isfinite(sigmas**2).all()):
+        return Figure()
+    widths = sigmas * student_factor(np.array([error.dof for error in measured.errors]))
+    nearby = where_defined(function, moments, measured.statistics, widths)
+    return Figure(nearby[0], nearby[1] * math.sqrt(moments.count)) if nearby else Figure()
+
+
+def _modelled(measured: Measurement) -> dict[Statistic, tuple[float, float, float]]:
+    found = {}
+    for statistic, noise, left in zip(
+        measured.statistics, measured.noise, measured.leftover, strict=True
+    ):
+        value, factor = statistic.modelled(measured.moments)
+        found[statistic] = value, noise * factor, abs(left) * factor
+    return found

@@ -1,0 +1,1 @@
+"""The stages that strategies are made of. Each has one job."""
