@@ -39,6 +39,12 @@ def over_seeds(function, arguments):
         return list(pool.map(function, arguments.seeds))
 
 
+def over_cases(function, cases, arguments):
+    """Each case has the arguments of a call. The results come as they are made, in order."""
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        yield from pool.map(function, *zip(*cases, strict=True))
+
+
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 

@@ -278,4 +278,7 @@ CHAIN = '[derived]\nd0 = "x"\n' + "".join(f'd{n + 1} = "d{n} + 1"\n' for n in ra
 
 def test_a_limit_reads_the_end_of_a_long_chain(tmp_path):
     whole = "{ range = [0, 5], integer = true }"
-    assert read_study(write_study(tmp_path, whole, ["d3000 <= 3002"], CHAIN), {}).region.count == 3
+    assert (
+        read_study(write_study(tmp_path, whole, ["d3000 <= 3002"], CHAIN), {}).problem.region.count
+        == 3
+    )

@@ -30,7 +30,7 @@ def covariance(kernel, a, b):
 
 
 def observed(hyper, data):
-    nugget = np.polyval(np.exp(hyper.logs[2::-1]), data.badness**2)
+    nugget = np.polyval(np.exp(hyper.logs[2::-1]), data.regret**2)
     return covariance(hyper.kernel, data.points, data.points) + np.diag(data.errors + nugget)
 
 

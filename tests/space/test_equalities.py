@@ -170,7 +170,7 @@ def test_a_plane_is_found_however_it_is_written(allowed):
     ],
 )
 def test_a_study_files_equalities_leave_a_line(tmp_path, limits, more):
-    a, b, c = spread(read_study(study_file(tmp_path, ABC, limits, more), {}).region).T
+    a, b, c = spread(read_study(study_file(tmp_path, ABC, limits, more), {}).problem.region).T
     assert (a + b + c, a) == (pytest.approx(1, abs=1e-14), pytest.approx(2 * b, abs=1e-14))
     assert np.histogram(c, 5, (0, 1))[0].min() > 5
 
@@ -277,7 +277,9 @@ def test_a_study_files_bad_equality_is_named(limits, message, tmp_path, capsys):
 )
 def test_rounding_decides_no_limit(tmp_path, form, sign, scale):
     whole, derived = "n = { range = [1, 5], integer = true }", '[derived]\ntenths = "n * 0.1"'
-    region = read_study(study_file(tmp_path, whole, [form.format(scale, sign)], derived), {}).region
+    region = read_study(
+        study_file(tmp_path, whole, [form.format(scale, sign)], derived), {}
+    ).problem.region
     holds = {"<": [1, 2], "=": [3], ">": [4, 5], "!": [1, 2, 4, 5]}
     expected = holds["!"] if sign == "!=" else sorted({n for each in sign for n in holds[each]})
     assert sorted(spread(region)[:, 0]) == expected
@@ -286,7 +288,7 @@ def test_rounding_decides_no_limit(tmp_path, form, sign, scale):
 def test_decimal_choices_sum_as_they_are_written(tmp_path):
     tenths = [n / 10 for n in range(1, 9)]
     parameters = "\n".join(f"{name} = {{ choices = {tenths} }}" for name in "abc")
-    region = read_study(study_file(tmp_path, parameters, ["a + b + c == 1"]), {}).region
+    region = read_study(study_file(tmp_path, parameters, ["a + b + c == 1"]), {}).problem.region
     exact = [Fraction(n, 10) for n in range(1, 9)]
     assert region.count == sum(a + b + c == 1 for a in exact for b in exact for c in exact)
 

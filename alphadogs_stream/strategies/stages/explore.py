@@ -9,6 +9,7 @@ from alphadogs_stream.strategies.staged import Choice
 
 class Explore:
     name = "exploration"
+    searches = (beyond_a_ridge, narrow_well)
 
     def propose(self, belief: Bayesian) -> Choice:
         memory, lengths, pause = belief.memory, belief.lengths, belief.tuning.exploration_pause
@@ -20,7 +21,7 @@ class Explore:
         if belief.active.is_on_target:
             return None
         posterior, place = belief.whole.posterior, np.array(minimizer)
-        pull = beyond_a_ridge(posterior, lengths, place) or narrow_well(posterior, lengths, place)
+        pull = next(filter(None, (each(posterior, lengths, place) for each in self.searches)), None)
         memory.explore_in = pause if pull else 3 * pause
         if pull is None:
             return None
