@@ -7,12 +7,14 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from alphadogs_stream import optimize_sync
-from alphadogs_stream.estimation.kept import Kept, Statistics
+from alphadogs_stream.estimation.kept import Kept
 from alphadogs_stream.estimation.settling import settle
 from alphadogs_stream.estimation.starts import correlation_time
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.steady import remaining_drift
 from alphadogs_stream.series.transient import find_transient
+from alphadogs_stream.statistics.base import Statistics
+from alphadogs_stream.statistics.moments import Mean, Variance
 from tests.chance import trials
 
 K = np.arange(1000)
@@ -33,7 +35,7 @@ def noise(rng, length=1000, channels=80, memory=0.8, kind="normal"):
 def recorded(samples, *, variances=False):
     run, channels = Run(samples.shape[1], 0), tuple(range(samples.shape[1]))
     run.add(samples)
-    return run, Statistics(channels, channels * variances)
+    return run, Statistics([*map(Mean, channels), *map(Variance, channels * variances)])
 
 
 def settled(samples, *, variances=False, may_cycle=False):
