@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from alphadogs_stream.estimation.kept import Kept
 from alphadogs_stream.estimation.settling import settle
-from alphadogs_stream.series import events, steady
+from alphadogs_stream.series import rare_events, steady
 from alphadogs_stream.series.autoregression import student_factor
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.running_average import is_running_average
@@ -74,8 +74,8 @@ def _of_run(run: Run, *, may_cut: bool) -> Average:
     cut, flag, _, period = settle(blocks, statistics, may_cut=may_cut)
     kept = Kept(blocks, cut, statistics, may_cycle=period > 0)
     sigma, dof = kept.error(np.ones(1))
-    if (sparse := events.sparse(run, 0)) and sparse.size:
-        sigma = math.hypot(sigma, events.unseen_error(sparse, sparse, kept.moments.count))
+    if (sparse := rare_events.sparse(run, 0)) and sparse.size:
+        sigma = math.hypot(sigma, rare_events.unseen_error(sparse, sparse, kept.moments.count))
     return Average(
         float(kept.moments.mean[0]),
         sigma * float(student_factor(dof)) if dof else math.inf,

@@ -19,12 +19,12 @@ from alphadogs_stream.estimation.starts import (
     cut_after,
     find_start,
 )
-from alphadogs_stream.series import events, steady
+from alphadogs_stream.series import rare_events, steady
 from alphadogs_stream.series.autoregression import MeanError
 from alphadogs_stream.series.blocks import Blocks, Moments
 from alphadogs_stream.series.cycles import ENOUGH_CYCLES
 from alphadogs_stream.series.run import Run
-from alphadogs_stream.series.running_average import is_running_average
+from alphadogs_stream.series.running_average import running_averages
 from alphadogs_stream.series.transient import MIN_LENGTH, Flag
 from alphadogs_stream.statistics.base import Statistics
 from alphadogs_stream.statistics.moments import Mean, Variance
@@ -59,9 +59,10 @@ class Estimator:
         self._converged: Run | None = None  # the longest that has ended in a steady state
         self._latest_end = 0
         self._running: tuple[int, ...] = ()  # the channels that are running averages
+        self._tried_for_running: Start | None = None
         self._estimates: dict[Run, tuple[tuple[float, ...], Measurement | None]] = {}
-        self._sparse: dict[Run, dict[int, events.Sparse | None]] = {}  # by channel
-        self._events: dict[int, events.Sparse] = {}
+        self._sparse: dict[Run, dict[int, rare_events.Sparse | None]] = {}  # by channel
+        self._events: dict[int, rare_events.Sparse] = {}
         self._learner = Learner()
         self.cold = cold_starts.ColdStarts(told_transient or 0, not self._auto)
         self.relaxation = Relaxation(0.0, self.cold.typical)
@@ -120,14 +121,12 @@ class Estimator:
         runs = sorted(runs, key=lambda run: -run.count)[:WITNESSES]
         self._longest = [run for run in runs if 2 * run.count >= runs[0].count]
         self._rests = any(self._start(run).has_stopped for run in runs[:1])
-        running = tuple(
-            channel
-            for run in runs[:1]
-            for channel in self._start(run).statistics.channels
-            if is_running_average(run, channel)
-        )
-        if running != self._running:
-            self._running, self._estimates = running, {}
+        if runs and (start := self._start(runs[0])) is not self._tried_for_running:
+            self._tried_for_running = start  # It is replaced whenever its run grows.
+            if (running := running_averages(runs[0], start.statistics.channels)) != self._running:
+                self._running, self._estimates = running, {}
+        elif not runs:
+            self._running, self._tried_for_running = (), None
         period = max((self._start(run).period for run in self._longest), default=0.0)
         self.cycles = (
             round(ENOUGH_CYCLES * 2 ** (round(12 * math.log2(period)) / 12)) if period else 0
@@ -160,7 +159,7 @@ class Estimator:
             self._start(run)
         known = [self._sparse[run] for run in runs]
         channels = {channel for each in known for channel, own in each.items() if own}
-        found = {c: events.in_study(each.get(c) for each in known) for c in sorted(channels)}
+        found = {c: rare_events.in_study(each.get(c) for each in known) for c in sorted(channels)}
         if (shown := {channel: each for channel, each in found.items() if each}) != self._events:
             self._events, self._estimates = shown, {}
 
@@ -176,7 +175,9 @@ class Estimator:
             run, self._statistics[run], may_cut=self._auto, may_cycle=may_cycle, may_rest=may_rest
         )
         self._starts[run] = wanted, start
-        self._sparse[run] = {c: events.sparse(run, c) for c in start.statistics.channels_of(Mean)}
+        self._sparse[run] = {
+            c: rare_events.sparse(run, c) for c in start.statistics.channels_of(Mean)
+        }
         return start
 
     def _cached(self, runs: Sequence[Run]) -> Measurement | None:
@@ -238,7 +239,7 @@ class Estimator:
         errors, unseen = main.errors(), np.zeros(main.series.shape[1])
         for number, channel in enumerate(statistics.channels_of(Mean) if self._events else ()):
             own, study = self._sparse[longest][channel], self._events.get(channel)
-            unseen[number] = events.unseen_error(own, study, main.moments.count)
+            unseen[number] = rare_events.unseen_error(own, study, main.moments.count)
         sigmas = np.array([error.sigma for error in errors])
         left = self._leftover(longest, main, statistics, np.hypot(sigmas, unseen))
         earlier = _earlier(longest.blocks, *cuts[longest])

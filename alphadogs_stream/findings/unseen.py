@@ -3,7 +3,7 @@
 from alphadogs_stream.journal.ledger import Ledger
 from alphadogs_stream.problem.constraints import are_met
 from alphadogs_stream.result import Point
-from alphadogs_stream.series import events
+from alphadogs_stream.series import rare_events
 
 # With no event in n samples, a rate above this over n is ruled out with 95%.
 _RULE_OF_THREE = 3
@@ -43,9 +43,9 @@ def _on_the_answer(ledger: Ledger, points: list[Point], best: int) -> list[str]:
 
 def _awaits_an_event(ledger: Ledger, best: int, channel: int) -> bool:
     runs = (run for site in ledger.sites for run in site.valid_runs)
-    study = events.in_study(events.sparse(run, channel) for run in runs)
-    own = events.sparse(max(ledger.sites[best].valid_runs, key=lambda run: run.count), channel)
-    return events.unseen_error(own, study, 1) > 0
+    study = rare_events.in_study(rare_events.sparse(run, channel) for run in runs)
+    own = rare_events.sparse(max(ledger.sites[best].valid_runs, key=lambda run: run.count), channel)
+    return rare_events.unseen_error(own, study, 1) > 0
 
 
 def _on_limits(ledger: Ledger, points: list[Point]) -> list[str]:

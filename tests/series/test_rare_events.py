@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from alphadogs_stream.series.events import in_study, sparse, unseen_error
+from alphadogs_stream.series.rare_events import in_study, sparse, unseen_error
 from alphadogs_stream.series.run import Run
 
 quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
