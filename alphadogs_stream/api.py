@@ -9,8 +9,8 @@ import anyio
 import anyio.from_thread
 import anyio.lowlevel
 
-from alphadogs_stream.config.arguments import as_folder
-from alphadogs_stream.config.settings import DEFAULT_WORKERS, check
+from alphadogs_stream.config.arguments import DEFAULT_WORKERS, as_folder
+from alphadogs_stream.config.settings import check
 from alphadogs_stream.engine.loop import Controller
 from alphadogs_stream.findings.assembly import result_of
 from alphadogs_stream.journal import store
@@ -66,9 +66,7 @@ async def optimize(
     returns true. With `checkpoint`, the same call continues after any interruption.
     docs/reference.md describes every argument.
     """
-    options = dict(locals())
-    del options["progress"]
-    settings = check(**options)
+    settings = check(**locals())
     with watching(progress) as watcher:
         return await Controller(settings, watcher).run()
 

@@ -9,6 +9,8 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
+from alphadogs_stream.config import flag_texts
+from alphadogs_stream.config.options import Option, Where, options_of
 from alphadogs_stream.util.text import printable
 
 FAILED_RUN, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -37,32 +39,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def _count(text: str) -> int:
-    """A whole number, also as 1e6 or 100_000."""
-    try:
-        return int(text)
-    except ValueError:
-        try:
-            if (number := float(text)).is_integer():
-                return int(number)
-        except ValueError:
-            pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
-
-
-def _count_or_auto(text: str) -> int | str:
-    return text if text == "auto" else _count(text)
-
-
-def _number_or_auto(text: str) -> float | str:
-    try:
-        return text if text == "auto" else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
-
-
-def _warm_start(text: str) -> bool | str:
-    return {"true": True, "false": False}.get(text.lower(), text)
+def _add_flag(parser: argparse.ArgumentParser, option: Option) -> None:
+    """One that is left out is None, so that a study file's value holds."""
+    name, flag = f"--{option.name.replace('_', '-')}", option.flag
+    if flag.read:
+        parser.add_argument(name, type=flag.read, metavar=flag.placeholder, help=option.help)
+    elif flag.has_opposite:
+        parser.add_argument(name, action=argparse.BooleanOptionalAction, help=option.help)
+    else:
+        parser.add_argument(name, action="store_const", const=True, help=option.help)
 
 
 class _Version(argparse.Action):
@@ -88,43 +73,8 @@ def _parser() -> argparse.ArgumentParser:
 
     running = command("run", "run.run", "Run a study, or continue one.")
     running.add_argument("study", help="a study.toml, or module:name such as simulators:Lorenz")
-    for option, kind, name, text in (
-        ("--max-samples", _count, "N", "budget over all streams, transients included"),
-        ("--max-cost", float, "C", "budget in the units of --cost"),
-        (
-            "--cost",
-            str,
-            "F",
-            "of one sample: seconds to measure it, or a formula of the parameters",
-        ),
-        ("--warm-start", _warm_start, "W", "true, false, or verify to check the answer from cold"),
-        ("--max-seconds", float, "S", "wall-clock limit of this call"),
-        ("--tol", float, "T", "stop once the answer is known to within T"),
-        ("--target", float, "V", "stop once the objective is V or less"),
-        ("--method", str, "M", 'AlphaDOGS, "DeltaDOGS(samples=N)", "SMF(samples=N)" or default'),
-        ("--transient", _count_or_auto, "N", "samples to discard at the start of each stream"),
-        ("--sigma", _number_or_auto, "A", "the standard error is A / sqrt(samples kept)"),
-        ("--seed", _count, "S", "makes a run with one worker repeatable"),
-        ("--workers", _count, "W", "streams that advance at the same time"),
-        ("--max-live", _count, "N", "most streams held open at once"),
-        ("--stall-seconds", float, "S", "fail a point whose stream is silent for so long"),
-        (
-            "--cluster",
-            str,
-            "C",
-            'an address, "local(processes=N)", "slurm(...)", "pbs(...)" or none',
-        ),
-        ("--checkpoint", str, "DIR", "save to this folder, and continue from it"),
-    ):
-        running.add_argument(option, type=kind, metavar=name, help=text)
-    running.add_argument(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="by default it is shown on a terminal; in a batch log it is plain lines",
-    )
-    running.add_argument(
-        "--retry", action="store_const", const=True, help="try a checkpoint's failed points again"
-    )
+    for option in options_of(Where.FLAG).values():
+        _add_flag(running, option)
     running.add_argument("--traceback", action="store_true", help="show where an error arose")
 
     checking = command(
@@ -144,7 +94,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     averaging.add_argument(
         "--transient",
-        type=_count_or_auto,
+        type=flag_texts.count_or_auto,
         default="auto",
         metavar="N",
         help="rows to discard; by default they are found",

@@ -12,6 +12,7 @@ from typing import Any
 from alphadogs_stream.cli import output
 from alphadogs_stream.cli.importing import import_streams
 from alphadogs_stream.cluster.launch import connected
+from alphadogs_stream.config.options import Where, options_of
 from alphadogs_stream.config.settings import check
 from alphadogs_stream.config.study_file.choices import parse_cluster, parse_method
 from alphadogs_stream.config.study_file.file import read_cluster, read_study
@@ -21,25 +22,23 @@ from alphadogs_stream.engine.watching import Watcher
 from alphadogs_stream.report.progress import watching
 from alphadogs_stream.result import Reason, Result
 
-_OPTIONS = (
-    "max_samples", "max_seconds", "tol", "target", "seed", "workers", "max_live", "stall_seconds",
-    "checkpoint", "method", "transient", "sigma", "retry", "max_cost", "cost", "warm_start",
-)  # fmt: skip
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    given = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
+    flags = {name: getattr(arguments, name) for name in options_of(Where.FLAG)}
+    cluster = flags.pop("cluster")  # It is started only once all else has been checked.
+    given = {name: value for name, value in flags.items() if value is not None}
     with output.stdout_to_stderr(enabled=arguments.json):
         if ":" in arguments.study and not arguments.study.lower().endswith(".toml"):
             given["method"] = parse_method(given.get("method", "default"))
             if given.get("cost", "seconds") != "seconds":
                 raise ValueError("--cost takes seconds, or with a study file, a formula")
             settings = check(import_streams(arguments.study), **given)
-            wish = parse_cluster(arguments.cluster or "none", None)
+            wish = parse_cluster(cluster or "none", None)
         else:
             settings = read_study(Path(arguments.study), given)
-            wish = read_cluster(Path(arguments.study), arguments.cluster)
+            wish = read_cluster(Path(arguments.study), cluster)
         with connected(wish, settings.workers) as client, watching(arguments.progress) as watcher:
             settings = dataclasses.replace(settings, cluster=client)
             result, received = asyncio.run(_until_signal(settings, watcher))

@@ -1,4 +1,7 @@
-"""Each argument of `optimize` by itself: its value, or an error that names it."""
+"""The checks of single options: each returns the value to use, or raises an error that names it.
+
+The table of options names these, so they load a numerical library only when they are called.
+"""
 
 import inspect
 import os
@@ -6,19 +9,38 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
-from alphadogs_stream.engine.settings import Adoption
-from alphadogs_stream.solvers.adoption import as_stream
-from alphadogs_stream.solvers.external import ExternalSolver
-from alphadogs_stream.space import grid
-from alphadogs_stream.space.box import Box
-from alphadogs_stream.strategies.dogs.options import Method
 from alphadogs_stream.util.extras import needs_extra
+from alphadogs_stream.util.validation import is_auto, is_flag, positive_number, whole_number
 
 # A posterior or a triangulation holds no more points than this.
-MOST_WORKERS = MOST_GIVEN = 1000
+_MOST_WORKERS = MOST_GIVEN = 1000
 _MOST_CONSTRAINTS = 32
+
+
+class _Default(int):
+    pass
+
+
+# It is 1, but can be told from a 1 that was given.
+DEFAULT_WORKERS: int = _Default(1)
+
+
+def as_workers(name: str, value: Any) -> int | None:
+    if value is DEFAULT_WORKERS:
+        return None
+    if (workers := whole_number(name, value)) > _MOST_WORKERS:
+        raise ValueError(f"{name}={workers} is past the limit of {_MOST_WORKERS}")
+    return workers
+
+
+def as_noise(name: str, value: Any) -> float | None:
+    return None if is_auto(name, value) else positive_number(name, value, or_zero=True)
+
+
+def as_progress(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise TypeError(f"{name} must be True, False or None, not {value!r}")
+    return value
 
 
 def as_folder(name: str, value: Any) -> Path:
@@ -28,28 +50,6 @@ def as_folder(name: str, value: Any) -> Path:
         raise ValueError(f"{name} is an empty path")
     # A simulation may change the working directory.
     return Path(value).expanduser().absolute()
-
-
-def as_adoptions(pairs: Any, box: Box, streams: Any) -> list[Adoption]:
-    adoptions: list[Adoption] = []
-    for number, pair in enumerate(pairs if np.iterable(pairs) else [pairs]):
-        name = f"adopt[{number}]"
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise TypeError(f"{name} must be a pair (x, stream), not {pair!r:.80}")
-        if number == MOST_GIVEN:
-            raise ValueError(f"adopt has more points than the limit of {MOST_GIVEN}")
-        x = box.parse_point(pair[0], name)
-        if box.levels > 1 and not (isinstance(pair[0], Mapping) and box.level_name in pair[0]):
-            raise ValueError(
-                f"{name} does not say on which level it was run: give its point by name, with "
-                f"{box.level_name!r} as one of {box.stored()[str(box.level_name)]['levels']}"
-            )
-        earlier = [box.to_unit(adoption.x) for adoption in adoptions]
-        if earlier and grid.find(np.array(earlier), box.to_unit(x)) is not None:
-            raise ValueError(f"{name} is a second stream at {box.describe(x)}: keep one")
-        solver = streams if isinstance(streams, ExternalSolver) else None
-        adoptions.append(Adoption(x, as_stream(pair[1], solver, name, box.params(x))))
-    return adoptions
 
 
 def as_function(name: str, value: Any) -> Callable[[Any], Any]:
@@ -91,21 +91,18 @@ def as_cost(name: str, value: Any) -> Callable[[dict[str, Any]], float] | Litera
     return as_function(name, value)
 
 
-def as_warm_start(value: Any, streams: Any) -> bool | Literal["verify"]:
-    can = bool(streams._recipe.warm_setup) if isinstance(streams, ExternalSolver) else None
-    if value is None:
-        return "verify" if can else False
-    if not isinstance(value, bool | np.bool_) and not (
-        isinstance(value, str) and value == "verify"
-    ):
-        kind = ValueError if isinstance(value, str) else TypeError
-        raise kind(f'warm_start must be true, false or "verify", not {value!r:.80}')
-    if value and can is False:
-        raise ValueError("warm_start needs warm_setup: commands that copy from {{parent}}")
-    return "verify" if isinstance(value, str) else bool(value)
+def as_warm_start(name: str, value: Any) -> bool | Literal["verify"]:
+    if is_flag(value):
+        return bool(value)
+    if isinstance(value, str) and value == "verify":
+        return "verify"
+    kind = ValueError if isinstance(value, str) else TypeError
+    raise kind(f'{name} must be true, false or "verify", not {value!r:.80}')
 
 
-def as_method(name: str, value: Any) -> Method:
+def as_method(name: str, value: Any) -> Any:
+    from alphadogs_stream.strategies.dogs.options import Method
+
     if not isinstance(value, Method):
         raise TypeError(f"{name} must be None or a method such as AlphaDOGS(), not {value!r}")
     return value

@@ -1,148 +1,115 @@
-"""The arguments of `optimize`, checked before any simulation starts."""
+"""The arguments of an entry point as the engine's `Settings`, checked before any simulation.
+
+An entry point checks its options against the table, makes its own problem, goal and strategy, and
+hands them to `assemble`, which does all that the entry points share.
+"""
 
 import inspect
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
 from alphadogs_stream.config import foresight
-from alphadogs_stream.config.arguments import (
-    MOST_GIVEN,
-    MOST_WORKERS,
-    as_adoptions,
-    as_client,
-    as_constraints,
-    as_cost,
-    as_folder,
-    as_function,
-    as_method,
-    as_plain_function,
-    as_warm_start,
-)
+from alphadogs_stream.config.arguments import MOST_GIVEN
 from alphadogs_stream.config.methods import strategy_for
-from alphadogs_stream.engine.settings import Settings
+from alphadogs_stream.config.options import Options, Where, checked
+from alphadogs_stream.engine.settings import Adoption, Settings
 from alphadogs_stream.findings import level_order
 from alphadogs_stream.problem.budget import Price, price_at
 from alphadogs_stream.problem.goal import Goal, Target
 from alphadogs_stream.problem.problem import Objective, Problem
+from alphadogs_stream.solvers.adoption import as_stream
 from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.solvers.launcher import Launcher
+from alphadogs_stream.space import grid
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.space.region import Region
+from alphadogs_stream.strategies.base import Strategy
 from alphadogs_stream.streams.sources import keywords_of
+from alphadogs_stream.util.arrays import Floats
 from alphadogs_stream.util.text import Notice
-from alphadogs_stream.util.validation import (
-    finite_number,
-    flag,
-    is_auto,
-    nearest,
-    positive_number,
-    told_transient,
-    whole_number,
-)
-
-T = TypeVar("T")
-
-_OF_A_STUDY = {
-    "objective", "maximize", "constraints", "allowed", "x0", "max_samples", "max_cost",
-    "max_seconds", "tol", "target", "transient", "sigma", "cost", "warm_start", "method", "workers",
-    "checkpoint", "fidelity", "retry", "seed", "callback",
-}  # fmt: skip
-_OF_RUNNING_STREAMS = ("streams", "adopt", "max_live", "stall_seconds", "cluster", "progress")
 
 
-class _Default(int):
-    pass
-
-
-# It is 1, but can be told from a 1 that was given.
-DEFAULT_WORKERS: int = _Default(1)
-
-
-def check(streams: Any, bounds: Any = None, **options: Any) -> Settings:
-    """Options that are left out have the defaults of `optimize`."""
-    if not (callable(streams) or isinstance(streams, ExternalSolver)):
-        raise TypeError(
-            f"streams must be a callable that starts the simulation at x, not {streams!r:.80}"
-        )
-    if inspect.isclass(streams) and not hasattr(streams, "pull"):
-        raise TypeError(f"streams is the class {streams.__name__}: pass {streams.__name__}()")
+def check(streams: Any, bounds: Any = None, **given: Any) -> Settings:
+    """The settings of `optimize`."""
+    check_streams(streams)
     if bounds is None and (bounds := getattr(streams, "bounds", None)) is None:
         raise ValueError("bounds are missing: pass them, or give streams a `bounds` attribute")
-    if options.get("objective") is None:
-        options["objective"] = getattr(streams, "objective", None)
-    return _check(streams, bounds, options)
+    if given.get("objective") is None:
+        given["objective"] = getattr(streams, "objective", None)
+    return _of_search(streams, bounds, checked(given, Where.OPTIMIZE))
 
 
-def check_without_streams(bounds: Any, **options: Any) -> Settings:
-    for name in options.keys() - _OF_A_STUDY:
-        if name in _OF_RUNNING_STREAMS:
-            raise TypeError(f"a Study runs no streams, so it takes no {name}")
-        raise TypeError(f"a Study takes no {name!r}{nearest(name, _OF_A_STUDY)}")
-    return _check(None, bounds, options)
+def check_without_streams(bounds: Any, **given: Any) -> Settings:
+    """The settings of a `Study`."""
+    return _of_search(None, bounds, checked(given, Where.STUDY))
 
 
-def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
-    def optional(name: str, parse: Callable[[str, Any], T]) -> T | None:
-        return None if options.get(name) is None else parse(name, options[name])
-
-    workers = options.get("workers", DEFAULT_WORKERS)
-    box, sigma = Box.parse(bounds, options.get("fidelity")), options.get("sigma", "auto")
-    stall_seconds = optional("stall_seconds", positive_number)
-    checkpoint = optional("checkpoint", as_folder)
-    adopt = optional("adopt", lambda _, pairs: as_adoptions(pairs, box, streams)) or []
-    warm_start = as_warm_start(options.get("warm_start"), streams)
-    if isinstance(streams, ExternalSolver):
-        streams = Launcher(streams, box, checkpoint, stall_seconds)
-    tol, target = optional("tol", positive_number), optional("target", finite_number)
-    sign = -1.0 if flag("maximize", options.get("maximize", False)) else 1.0
-    x0 = optional("x0", lambda _, x0: box.parse_points(x0)) or []
-    known = [box.to_unit(x) for x in (*x0, *(each.x for each in adopt))]
-    region = Region(box, optional("allowed", as_plain_function), known)
-    for x in x0:
-        if not region.allows_x(x):
-            raise ValueError(f"x0 has {box.describe(x)}, which is not allowed{region.objection(x)}")
-    objective = Objective(optional("objective", as_plain_function), sign)
-    noise = None if is_auto("sigma", sigma) else positive_number("sigma", sigma, or_zero=True)
-    problem = Problem(region, objective, optional("constraints", as_constraints) or {}, noise=noise)
-    cost = optional("cost", as_cost) or ("seconds" if box.levels > 1 else None)
-    given, method = [*(each.x for each in adopt), *x0], optional("method", as_method)
+def _of_search(streams: Any, bounds: Any, options: Options) -> Settings:
+    box = Box.parse(bounds, options["fidelity"])
+    adopt = adoptions_of(streams, box, options)
+    x0 = [] if options["x0"] is None else box.parse_points(options["x0"])
+    given = [*(each.x for each in adopt), *x0]
     if len(given) > MOST_GIVEN:
         raise ValueError(f"x0 and adopt have {len(given)} points, and the limit is {MOST_GIVEN}")
     if box.levels > 1 and not box.free_names:
         raise ValueError("fidelity needs a free parameter: with none, there is nothing to search")
+    known = [box.to_unit(x) for x in (*x0, *(each.x for each in adopt))]
+    region = Region(box, options["allowed"], known)
+    for x in x0:
+        if not region.allows_x(x):
+            raise ValueError(f"x0 has {box.describe(x)}, which is not allowed{region.objection(x)}")
+    sign, tol, target = -1.0 if options["maximize"] else 1.0, options["tol"], options["target"]
+    objective = Objective(options["objective"], sign)
+    problem = Problem(region, objective, options["constraints"] or {}, noise=options["sigma"])
+    goal = limits_of(options)._replace(
+        tol=tol, target=None if target is None else Target(sign * target, tol)
+    )
+    from_cold = warm_start_of(streams, options) == "verify"
+    strategy = strategy_for(options["method"], problem, given, from_cold=from_cold)
+    return assemble(streams, problem, goal, strategy, options, x0=x0, adopt=adopt)
+
+
+def assemble(
+    streams: Any,
+    problem: Problem,
+    goal: Goal,
+    strategy: Strategy,
+    options: Options,
+    *,
+    x0: Sequence[Floats],
+    adopt: Sequence[Adoption],
+) -> Settings:
+    """`x0` are the points to run exactly as they are given."""
+    box, warm_start = problem.region.box, warm_start_of(streams, options)
+    if isinstance(streams, ExternalSolver):
+        streams = Launcher(streams, box, options["checkpoint"], options["stall_seconds"])
+    cost: Price | Literal["seconds"] | None = options["cost"]
+    cost = cost or ("seconds" if box.levels > 1 else None)
     settings = Settings(
         problem=problem,
-        goal=Goal(
-            max_samples=optional("max_samples", whole_number),
-            max_cost=optional("max_cost", positive_number),
-            max_seconds=optional("max_seconds", positive_number),
-            tol=tol,
-            target=None if target is None else Target(sign * target, tol),
-        ),
-        strategy=strategy_for(method, problem, given, from_cold=warm_start == "verify"),
+        goal=goal,
+        strategy=strategy,
         streams=streams,
         keywords=frozenset() if streams is None else keywords_of(streams),
-        x0=x0,
-        adopt=adopt,
-        transient=told_transient(options.get("transient", "auto")),
+        x0=list(x0),
+        adopt=list(adopt),
+        transient=options["transient"],
         cost=cost,
         warm_start=warm_start,
-        workers=None if workers is DEFAULT_WORKERS else whole_number("workers", workers),
-        max_live=optional("max_live", whole_number),
-        stall_seconds=stall_seconds,
-        cluster=optional("cluster", as_client),
-        checkpoint=checkpoint,
-        retry=flag("retry", options.get("retry", False)),
-        seed=optional("seed", lambda name, seed: whole_number(name, seed, 0)),
-        callback=optional("callback", as_function),
-        remark_on_levels=_remark_on_levels(region, cost) if callable(cost) else None,
+        workers=options["workers"],
+        max_live=options["max_live"],
+        stall_seconds=options["stall_seconds"],
+        cluster=options["cluster"],
+        checkpoint=options["checkpoint"],
+        retry=options["retry"],
+        seed=options["seed"],
+        callback=options["callback"],
+        remark_on_levels=_remark_on_levels(problem.region, cost) if callable(cost) else None,
     )
     if settings.max_live is not None and settings.max_live < (settings.workers or 1):
         raise ValueError(f"max_live={settings.max_live} is less than workers={settings.workers}")
-    if (settings.workers or 1) > MOST_WORKERS:
-        raise ValueError(f"workers={settings.workers} is past the limit of {MOST_WORKERS}")
     if box.levels > 1 and not (streams is None or "params" in settings.keywords):
         raise TypeError(
             f"with fidelity, streams needs a parameter `params` with no default, to read "
@@ -151,6 +118,54 @@ def _check(streams: Any, bounds: Any, options: dict[str, Any]) -> Settings:
     _check_functions(settings)
     _check_budget(settings)
     return settings
+
+
+def check_streams(streams: Any) -> None:
+    if not (callable(streams) or isinstance(streams, ExternalSolver)):
+        raise TypeError(
+            f"streams must be a callable that starts the simulation at x, not {streams!r:.80}"
+        )
+    if inspect.isclass(streams) and not hasattr(streams, "pull"):
+        raise TypeError(f"streams is the class {streams.__name__}: pass {streams.__name__}()")
+
+
+def limits_of(options: Options) -> Goal:
+    """The goal that has the budgets and the time limit, and nothing else."""
+    return Goal(options["max_samples"], options["max_cost"], options["max_seconds"])
+
+
+def warm_start_of(streams: Any, options: Options) -> bool | Literal["verify"]:
+    can = bool(streams._recipe.warm_setup) if isinstance(streams, ExternalSolver) else None
+    wish: bool | Literal["verify"] | None = options["warm_start"]
+    if wish is None:
+        return "verify" if can else False
+    if wish and can is False:
+        raise ValueError("warm_start needs warm_setup: commands that copy from {{parent}}")
+    return wish
+
+
+def adoptions_of(streams: Any, box: Box, options: Options) -> list[Adoption]:
+    if (pairs := options["adopt"]) is None:
+        return []
+    adoptions: list[Adoption] = []
+    for number, pair in enumerate(pairs if np.iterable(pairs) else [pairs]):
+        name = f"adopt[{number}]"
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise TypeError(f"{name} must be a pair (x, stream), not {pair!r:.80}")
+        if number == MOST_GIVEN:
+            raise ValueError(f"adopt has more points than the limit of {MOST_GIVEN}")
+        x = box.parse_point(pair[0], name)
+        if box.levels > 1 and not (isinstance(pair[0], Mapping) and box.level_name in pair[0]):
+            raise ValueError(
+                f"{name} does not say on which level it was run: give its point by name, with "
+                f"{box.level_name!r} as one of {box.stored()[str(box.level_name)]['levels']}"
+            )
+        earlier = [box.to_unit(adoption.x) for adoption in adoptions]
+        if earlier and grid.find(np.array(earlier), box.to_unit(x)) is not None:
+            raise ValueError(f"{name} is a second stream at {box.describe(x)}: keep one")
+        solver = streams if isinstance(streams, ExternalSolver) else None
+        adoptions.append(Adoption(x, as_stream(pair[1], solver, name, box.params(x))))
+    return adoptions
 
 
 def _remark_on_levels(region: Region, cost: Price) -> str | None:

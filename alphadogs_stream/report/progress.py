@@ -29,9 +29,7 @@ _SHOWN_STREAMS = 6
 
 
 @contextlib.contextmanager
-def watching(progress: object) -> Iterator[Watcher | None]:
-    if not isinstance(progress, bool | None):
-        raise TypeError(f"progress must be True, False or None, not {progress!r}")
+def watching(progress: bool | None) -> Iterator[Watcher | None]:
     console = Console(stderr=True, force_jupyter=False)
     on_terminal = sys.stderr is not None and sys.stderr.isatty() and not console.is_dumb_terminal
     if progress is False:

@@ -4,10 +4,9 @@ import difflib
 import heapq
 import math
 import operator
+import sys
 from collections.abc import Iterable
 from numbers import Real
-
-import numpy as np
 
 # Two letters swapped in three make 0.67. Unrelated words, as 'percentile' and 'ceil', reach 0.6.
 _ALIKE = 0.65
@@ -38,8 +37,13 @@ def positive_number(name: str, value: object, *, or_zero: bool = False) -> float
     return number
 
 
+def is_flag(value: object) -> bool:
+    numpy = sys.modules.get("numpy")  # It is not imported here, so that --help stays quick.
+    return isinstance(value, bool) or (numpy is not None and isinstance(value, numpy.bool_))
+
+
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not is_flag(value):
         raise TypeError(f"{name} must be true or false, not {value!r}")
     return bool(value)
 

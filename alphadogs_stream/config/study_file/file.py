@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from alphadogs_stream.cluster.launch import Wish
+from alphadogs_stream.config.options import Where, options_of
 from alphadogs_stream.config.settings import check
 from alphadogs_stream.config.study_file.choices import parse_cluster, parse_method
 from alphadogs_stream.config.study_file.formula import LONGEST, Formula, Named
@@ -31,14 +32,10 @@ _TABLES = {
     "fidelity": (),
     "solver": tuple(inspect.signature(ExternalSolver).parameters.keys() - {"columns", "derived"}),
     "objective": ("minimize", "maximize", "subject_to"),
-    "run": (
-        "max_samples", "max_seconds", "tol", "target", "transient", "sigma", "x0", "seed",
-        "workers", "max_live", "stall_seconds", "checkpoint", "method", "retry", "cost",
-        "max_cost", "warm_start",
-    ),
+    "run": tuple(options_of(Where.RUN_TABLE)),
     "cluster": (),
     "adopt": ("x", "output", "running", "pid", "pause"),
-}  # fmt: skip
+}
 
 
 def read_study(path: Path, overrides: Mapping[str, Any]) -> Settings:
