@@ -5,13 +5,10 @@ orthogonal design that is shuffled anew each time. So every run counts for every
 with others of its seed. It needs the `peers` extra.
 """
 
-import argparse
-import json
 import math
 import time
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import anyio
 import numpy as np
@@ -142,18 +139,6 @@ def show(blocks):
 
 
 if __name__ == "__main__":
-    extra = argparse.ArgumentParser(add_help=False)
-    extra.add_argument("--record", type=Path, help="a file that keeps the runs, to go on from")
-    arguments = runner.options(__doc__, 1, FAMILIES, extra)
-    record = arguments.record
-    blocks = (
-        [*map(json.loads, record.read_text().splitlines())] if record and record.exists() else []
-    )
-    done = {(each["family"], each["name"], each["seed"]) for each in blocks}
-    wanted = [(f, n, s) for s in arguments.seeds for f in arguments.cases for n in FAMILIES[f]]
-    for found in runner.over_cases(block, [each for each in wanted if each not in done], arguments):
-        blocks.append(found)
-        if record:
-            with record.open("a") as file:
-                print(json.dumps(found), file=file)
-    show(blocks)
+    arguments = runner.options(__doc__, 1, FAMILIES, runner.RECORD)
+    cases = [[f, n, s] for s in arguments.seeds for f in arguments.cases for n in FAMILIES[f]]
+    show(runner.recorded(block, cases, arguments, lambda b: [b["family"], b["name"], b["seed"]]))

@@ -1,10 +1,15 @@
 """Command-line options, processes and tables shared by the benchmarks."""
 
 import argparse
+import json
 import os
 import timeit
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import Value
+from pathlib import Path
+
+RECORD = argparse.ArgumentParser(add_help=False)
+RECORD.add_argument("--record", type=Path, help="a file that keeps the runs, to go on from")
 
 
 def options(description, seeds, cases, *parents):
@@ -39,10 +44,19 @@ def over_seeds(function, arguments):
         return list(pool.map(function, arguments.seeds))
 
 
-def over_cases(function, cases, arguments):
-    """Each case has the arguments of a call. The results come as they are made, in order."""
-    with ProcessPoolExecutor(arguments.jobs) as pool:
-        yield from pool.map(function, *zip(*cases, strict=True))
+def recorded(function, cases, arguments, key):
+    """The results of these calls, and all that `--record` holds. `key` gives a result's call."""
+    path = arguments.record
+    results = [*map(json.loads, path.read_text().splitlines())] if path and path.exists() else []
+    done = [key(each) for each in results]
+    cases = [case for case in cases if case not in done]
+    with ProcessPoolExecutor(arguments.jobs, initializer=_settle, initargs=[Value("i")]) as pool:
+        for result in pool.map(function, *zip(*cases, strict=True)):
+            results.append(result)
+            if path:
+                with path.open("a") as file:
+                    print(json.dumps(result), file=file)
+    return results
 
 
 def row(*cells):

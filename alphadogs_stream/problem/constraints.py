@@ -11,10 +11,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
+from scipy.spatial import KDTree
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from alphadogs_stream.estimation.pooling import Pool
-from alphadogs_stream.util.arrays import Floats
+from alphadogs_stream.util.arrays import Floats, Mask
 
 CONFIDENCE = 0.95
 # The standard errors by which one average, looked at once, has to meet a constraint.
@@ -22,6 +23,8 @@ ONE_LOOK = float(ndtri(CONFIDENCE))
 # A constraint's spread counts for this many times the objective's; and for so many times more
 # while no point is feasible, and at most.
 _WEIGHT, _UNTIL_FEASIBLE, _MOST = 3.0, 10.0, 1e3
+# A constraint is idle where so many streams together meet it by so many standard errors.
+_NEIGHBOURS, _CLEAR = 16, 3.0
 
 
 def log_chance(values: Floats, sigmas: Floats) -> Floats:
@@ -53,9 +56,10 @@ def beyond_luck(averages: float, growth: float) -> float:
     return float(brentq(excess, 1, 10))
 
 
-def penalties(objective: Pool, constraints: Sequence[Pool]) -> Floats:
-    """The weight of each constraint."""
-    rows = objective.settled if objective.settled.sum() > 2 else ~np.isnan(objective.value)
+def penalties(objective: Pool, constraints: Sequence[Pool], among: Mask) -> Floats:
+    """The weight of each constraint, to suit these streams."""
+    rows = objective.settled & among
+    rows = rows if rows.sum() > 2 else ~np.isnan(objective.value) & among
     if not rows.any():
         return np.ones(len(constraints))
     weights: Floats = (
@@ -74,7 +78,7 @@ def penalties(objective: Pool, constraints: Sequence[Pool]) -> Floats:
     return weights * float(np.clip(needed, 1.0, _MOST))
 
 
-def merit(objective: Pool, constraints: Sequence[Pool], weights: Floats) -> Pool:
+def merit(points: Floats, objective: Pool, constraints: Sequence[Pool], weights: Floats) -> Pool:
     value, variance, bias = objective.value.copy(), objective.sigma**2, objective.bias.copy()
     for constraint, weight in zip(constraints, weights, strict=True):
         with np.errstate(all="ignore"):
@@ -82,13 +86,32 @@ def merit(objective: Pool, constraints: Sequence[Pool], weights: Floats) -> Pool
             share = np.nan_to_num(
                 ndtr(2 + constraint.value / np.hypot(constraint.sigma, constraint.bias))
             )
+            share[is_idle := _is_idle(points, constraint)] = 0.0
             variance = variance + (weight * share * constraint.sigma) ** 2
-        value += weight * np.maximum(constraint.value, 0.0)
+        value += weight * np.maximum(constraint.value, 0.0) * ~is_idle
         bias += weight * share * constraint.bias
     short = np.any([each.short for each in (objective, *constraints)], axis=0)
     proven = np.all([each.proven for each in (objective, *constraints)], axis=0)
     sigma = np.nan_to_num(np.sqrt(variance), nan=np.inf, posinf=np.inf)
     return replace(objective, value=value, sigma=sigma, bias=bias, short=short, proven=proven)
+
+
+def _is_idle(points: Floats, constraint: Pool) -> Mask:
+    """Where the streams around show it met with room to spare, and the stream itself agrees.
+
+    A short stream breaks it by chance, and a steep objective has a penalty far above its noise.
+    """
+    errors = np.hypot(constraint.sigma, constraint.bias)
+    is_idle = np.zeros(len(points), dtype=bool)
+    if len(rows := np.flatnonzero(np.isfinite(constraint.value + errors) & (errors > 0))) < 2:
+        return is_idle
+    values, errors = constraint.value[rows], errors[rows]
+    around = KDTree(points[rows]).query(points[rows], min(_NEIGHBOURS, len(rows)))[1]
+    weights = (errors.min() / errors)[around] ** 2 + 1e-300
+    mean = (weights * values[around]).sum(axis=1) / weights.sum(axis=1)
+    error = errors.min() / np.sqrt(weights.sum(axis=1))
+    is_idle[rows] = (mean + _CLEAR * error < 0) & (values < mean + _CLEAR * errors)
+    return is_idle
 
 
 def _spread(values: Floats) -> float:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from alphadogs_stream.estimation.pooling import Pool
+from alphadogs_stream.problem import constraints
 from alphadogs_stream.problem.responses import Responses
 from alphadogs_stream.util.arrays import Floats, Ints, Mask, rows_of
 
@@ -54,6 +55,16 @@ class Outcomes:
             reported={name: each.take(rows) for name, each in self.reported.items()},
             responses=self.responses.take(rows),
         )
+
+    def on_the_scale_of(self, points: Floats, shown: Mask) -> "Outcomes":
+        """With penalties that suit these streams, and the merits of these alone."""
+        if not self.constraints:
+            return self.only(shown)
+        penalties = constraints.penalties(self.objective, self.constraints, shown)
+        merit = constraints.merit(points, self.objective, self.constraints, penalties)
+        responses = self.responses._replace(penalties=penalties)
+        changed = replace(self, sigma=merit.sigma, bias=merit.bias, responses=responses)
+        return replace(changed, merit=np.where(shown & ~np.isnan(self.merit), merit.value, np.nan))
 
     def only(self, shown: Mask) -> "Outcomes":
         return replace(self, merit=np.where(shown, self.merit, np.nan))

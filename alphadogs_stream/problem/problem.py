@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from alphadogs_stream.estimation.pooling import Pool
 from alphadogs_stream.problem import constraints, responses
 from alphadogs_stream.problem.assessor import Assessed
@@ -68,9 +70,9 @@ class Problem:
             )
         modelled, merit = modelled or responses.whole(points, first, self.noise), first
         if others:
-            penalties = constraints.penalties(first, others)
+            penalties = constraints.penalties(first, others, np.ones(len(points), dtype=bool))
             wholes = [responses.whole(points, each, None) for each in others]
             modelled = modelled.subject_to(wholes, penalties)
-            merit = constraints.merit(first, others, penalties)
+            merit = constraints.merit(points, first, others, penalties)
         ranked = merit.value, merit.sigma, merit.bias
         return Outcomes(*ranked, first, tuple(others), reported, modelled), merit

@@ -270,7 +270,8 @@ class LocalView(View):
         inside, order = region.holds(context.seen.points), context.outcomes.ranking
         is_shown = inside & ~context.seen.measured
         is_shown[order[inside[order]][:MOST_ROWS]] = True
-        _, _, _, seen, outcomes, budget, _ = context.only(is_shown)
+        seen, budget = context.seen.only(is_shown), context.budget
+        outcomes = context.outcomes.on_the_scale_of(seen.points, is_shown)
         return context._replace(
             space=region,
             seen=replace(seen, points=region.from_box(seen.points)),
