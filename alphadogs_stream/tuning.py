@@ -2,7 +2,7 @@
 
 Numbers that follow from a formula or a confidence level stand beside their use, and so do the sizes
 of random searches, which trade only processor time. The priors of the model are one table in
-models/gaussian_process.py. Below, n is the number of free parameters.
+models/regression/gaussian_process.py. Below, n is the number of free parameters.
 """
 
 from dataclasses import dataclass, field

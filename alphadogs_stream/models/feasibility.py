@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr, stdtrit
 
 from alphadogs_stream.estimation.pooling import LENDABLE
-from alphadogs_stream.models.gaussian_process import Process
+from alphadogs_stream.models.regression.gaussian_process import Process
 from alphadogs_stream.models.scaling import Scaled
 from alphadogs_stream.problem.constraints import ONE_LOOK, beyond_luck
 from alphadogs_stream.problem.context import Context

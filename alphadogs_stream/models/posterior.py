@@ -10,7 +10,13 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, ndtri_exp
 
 from alphadogs_stream.models.feasibility import Feasibility
-from alphadogs_stream.models.gaussian_process import Data, Hyper, Prediction, Process, fit
+from alphadogs_stream.models.regression.gaussian_process import (
+    Data,
+    Hyper,
+    Prediction,
+    Process,
+    fit,
+)
 from alphadogs_stream.models.scaling import Scaled
 from alphadogs_stream.models.trust_region import TrustRegion, best_first
 from alphadogs_stream.problem.constraints import ONE_LOOK

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from alphadogs_stream.models.gaussian_process import Data
+from alphadogs_stream.models.regression.gaussian_process import Data
 from alphadogs_stream.problem.context import Context
 from alphadogs_stream.tuning import Tuning
 from alphadogs_stream.util.arrays import Floats, Ints, Mask

@@ -7,7 +7,7 @@ from trio.testing import MockClock
 
 from alphadogs_stream import AlphaDOGS, load, optimize, optimize_sync
 from alphadogs_stream.cli.main import main
-from alphadogs_stream.models.gaussian_process import Data, Hyper, Process
+from alphadogs_stream.models.regression.gaussian_process import Data, Hyper, Process
 from benchmarks.problems import Relaxing
 from tests.chance import trials
 from tests.helpers import LINE, SQUARE, bits, bowl, fake, noisy_bowl, stop_after

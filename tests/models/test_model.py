@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 
-from alphadogs_stream.models.gaussian_process import Data, Hyper, Process, fit
+from alphadogs_stream.models.regression.gaussian_process import Data, Hyper, Process, fit
 from alphadogs_stream.problem.traced import Traced
 
 cases = given(seed=st.integers(0, 10**6), dimension=st.integers(1, 5))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.models.kernel import CONSTANT, Kernel, length_slopes
+from alphadogs_stream.models.regression.kernel import CONSTANT, Kernel, length_slopes
 from alphadogs_stream.space.axes import depths
 from alphadogs_stream.util.arrays import Floats
 

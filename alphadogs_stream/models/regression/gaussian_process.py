@@ -8,8 +8,8 @@ from scipy.linalg import lapack
 from scipy.linalg.blas import dtrmm
 from scipy.optimize import minimize
 
-from alphadogs_stream.models.kernel import Kernel
-from alphadogs_stream.models.multifidelity import LevelKernel
+from alphadogs_stream.models.regression.kernel import Kernel
+from alphadogs_stream.models.regression.multifidelity import LevelKernel
 from alphadogs_stream.util.arrays import Floats, Ints
 
 # Relative to the prior variance. It keeps exact values at close points from breaking the factoring.

@@ -1,0 +1,1 @@
+"""Gaussian processes of several responses, on plain arrays. They know nothing of streams."""
