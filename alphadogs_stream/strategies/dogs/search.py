@@ -33,6 +33,12 @@ def minimize_search(
     starts = np.vstack([starts[chosen], lowest])
     chosen = np.append(chosen, nearest)
     z = _descend_all(*model, weight, centres[chosen], radii[chosen], starts)
+    # It may have ended where another e_i is larger, and can then descend further on that one.
+    local = remoteness.radii_squared - ((z - remoteness.centres) ** 2).sum(axis=1)
+    own = [local.argmax()]
+    z = _descend_all(
+        *model, weight, remoteness.centres[own], remoteness.radii_squared[own], z[None]
+    )
     return z, float(spline(z[None])[0]) - weight * remoteness(z)
 
 
