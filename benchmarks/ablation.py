@@ -82,6 +82,10 @@ class _Watched:
         return plan
 
 
+async def _run(settings):
+    return await Controller(settings).run()
+
+
 def measure(make, seed, rules):
     streams, truth, options = make(seed)
     numbers = {k: v for each in rules if isinstance(each, dict) for k, v in each.items()}
@@ -89,7 +93,7 @@ def measure(make, seed, rules):
     strategy = default(settings.problem, [], Tuning(**numbers))
     _leave_out(strategy.stages, rules)
     watched = _Watched(strategy)
-    result = anyio.run(Controller(replace(settings, strategy=watched)).run)
+    result = anyio.run(_run, replace(settings, strategy=watched))
     figures = {"seconds": time.process_time() - start}
     if "tol" in options:
         is_false = result.reason == "tol" and truth(result.x) > options["tol"]

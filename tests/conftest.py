@@ -2,12 +2,16 @@ import os
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 from benchmarks.runner import keep_to_one_core
 from tests.chance import reseeded
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# It would also draw the constants of whichever modules are loaded, so that any edit of the package,
+# or another order of the tests, gave other examples.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 def pytest_addoption(parser):
