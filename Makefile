@@ -19,9 +19,9 @@ demo: $(VENV)/.core
 paper: $(VENV)/.plot
 	$(BIN)/python -m benchmarks.paper
 
-# Many tests wait for a solver or a queue, so three processes keep two cores busy.
+# Many tests wait for a solver or a queue, so each of two cores gets two processes.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal
 
 quick: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(QUICK:%=tests/%)

@@ -3,6 +3,7 @@
 import anyio
 
 from alphadogs_stream.engine.loop import Controller
+from tests.helpers import PATIENCE
 
 HOUR = 3600
 
@@ -32,7 +33,7 @@ async def with_time_up(run, monkeypatch, condition, seconds_more=0.0):
         an_hour_passes()
 
     an_hour_passes = clock(monkeypatch)
-    with anyio.fail_after(200):
+    with anyio.fail_after(PATIENCE):
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(watch)
             result = await run

@@ -33,6 +33,11 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("reseed", numbers, indirect=True, ids="reseed {}".format)
 
 
+def pytest_collection_modifyitems(items):
+    """The real solvers take longest. Begun first, they leave no core idle at the end."""
+    items.sort(key=lambda item: item.path.parent.name != "real")
+
+
 @pytest.fixture(scope="module", autouse=True)
 def reseed(request):
     """A shared fixture is made anew for each set of numbers if it asks for this one."""

@@ -19,7 +19,9 @@ SQUARE = [(0, 1), (0, 1)]
 TOLD = {"sigma": 0.3, "transient": 0}
 ALPHADOGS = [sys.executable, "-m", "alphadogs_stream"]
 # MPI ranks that wait must leave the processor to the other tests.
-ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT), "OMPI_MCA_mpi_yield_when_idle": "1"}
+os.environ.update(OMPI_MCA_mpi_yield_when_idle="1")
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+PATIENCE = 600  # Seconds. It is only against a hang, and must do for a very busy machine.
 
 
 def bowl(x):
@@ -98,11 +100,11 @@ def needs(program, package):
 def alphadogs(*arguments, cwd=None):
     command = [*ALPHADOGS, *map(str, arguments)]
     return subprocess.run(
-        command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True, timeout=240
+        command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True, timeout=PATIENCE
     )
 
 
-def wait_until(condition, seconds=90):
+def wait_until(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"

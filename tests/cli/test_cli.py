@@ -7,7 +7,8 @@ import pytest
 
 from alphadogs_stream import load
 from alphadogs_stream.cli.main import main
-from tests.helpers import ALPHADOGS, ENVIRONMENT, alphadogs, wait_until
+from tests.chance import trials
+from tests.helpers import ALPHADOGS, ENVIRONMENT, PATIENCE, alphadogs, wait_until
 
 MODULE = """
 import os, pathlib, time
@@ -53,11 +54,15 @@ def test_lorenz_as_json(tmp_path):
 
 
 def test_a_module_in_the_current_folder_cannot_spoil_the_json(folder):
-    done = alphadogs("run", "mine:stream", "--max-samples", 200, "--json", cwd=folder)
-    result = json.loads(done.stdout, parse_constant=pytest.fail)
-    assert result["params"]["gain"] == pytest.approx(0.3, abs=0.1)
-    assert {point["fun"] for point in result["points"] if point["error"]} == {None}
-    assert "more chatter" in done.stderr
+    for seed, usually in trials():
+        options = ["--max-samples", 200, "--seed", seed, "--json"]
+        done = alphadogs("run", "mine:stream", *options, cwd=folder)
+        result = json.loads(done.stdout, parse_constant=pytest.fail)
+        assert "more chatter" in done.stderr
+        assert all(point["fun"] is None for point in result["points"] if point["error"])
+        with usually():
+            assert result["params"]["gain"] == pytest.approx(0.3, abs=0.1)
+            assert any(point["error"] for point in result["points"])
 
 
 def test_a_failed_run_exits_with_1(folder):
@@ -92,7 +97,7 @@ def test_a_signal_saves_closes_and_says_how_to_continue(folder, number, status):
             wait_until(lambda: len(list(folder.glob("open *"))) >= 3)
         finally:
             process.send_signal(number)
-        out, err = process.communicate(timeout=60)
+        out, err = process.communicate(timeout=PATIENCE)
     assert process.returncode == status
     assert "best:      gain = " in out
     assert "To continue: alphadogs run mine:stream --checkpoint 'my run'" in err

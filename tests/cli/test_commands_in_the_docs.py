@@ -1,3 +1,5 @@
+"""The tutorial's commands need OpenFOAM, and are run with the other real solvers."""
+
 import re
 import shlex
 import shutil
@@ -5,27 +7,29 @@ import shutil
 import pytest
 
 from alphadogs_stream.cli.main import main
-from tests.helpers import PAGES, ROOT, blocks, needs
+from tests.helpers import PAGES, ROOT, blocks
 
 
-@pytest.fixture
-def copy_of_examples(tmp_path, monkeypatch):
+def commands_in(page):
+    lines = re.findall(r"^\$ alphadogs (.*)", "".join(blocks(page, "console")), re.M)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+def copy_examples(folder, monkeypatch):
+    """Go to a folder that has the examples, as the project's own has."""
     ignore = shutil.ignore_patterns("*.run", "alphadogs-*")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=ignore)
-    monkeypatch.chdir(tmp_path)
+    examples = shutil.copytree(ROOT / "examples", folder / "examples", ignore=ignore)
+    monkeypatch.chdir(folder)
+    return examples
 
 
-@pytest.mark.usefixtures("copy_of_examples")
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param(p, id=p.name, marks=[needs("pisoFoam", "openfoam")] * (p.stem == "tutorial"))
-        for p in PAGES
-        if blocks(p, "console")
-    ],
+    [p for p in PAGES if blocks(p, "console") and p.stem != "tutorial"],
+    ids=lambda p: p.name,
 )
-def test_the_commands_in_the_docs_run(page):
-    commands = re.findall(r"^\$ alphadogs (.*)", "".join(blocks(page, "console")), re.M)
-    assert commands
-    for command in commands:
-        assert main(shlex.split(command, comments=True)) == 0, command
+def test_the_commands_in_the_docs_run(page, tmp_path, monkeypatch):
+    copy_examples(tmp_path, monkeypatch)
+    assert commands_in(page)
+    for command in commands_in(page):
+        assert main(command) == 0, command

@@ -24,6 +24,7 @@ from alphadogs_stream.streams.fleet import Past
 from alphadogs_stream.streams.owner import Launch, Order
 from benchmarks.problems import lorenz_truth
 from simulators import Lorenz, Parabola
+from tests.chance import batch, trials
 from tests.clocks import HOUR, with_time_up
 from tests.cluster_streams import Counted, Lethal, Unsendable, channels, generator, raising
 from tests.fake_solver import value
@@ -31,6 +32,7 @@ from tests.helpers import (
     ALPHADOGS,
     ENVIRONMENT,
     LINE,
+    PATIENCE,
     SQUARE,
     TOLD,
     bits,
@@ -62,7 +64,7 @@ def started():
 
 @pytest.fixture
 def client(started):
-    started.wait_for_workers(2, timeout=60)
+    started.wait_for_workers(2, timeout=PATIENCE)
     return started
 
 
@@ -98,9 +100,14 @@ def test_one_worker_gives_the_bits_of_a_local_run(client, streams, tmp_path):
 
 
 def test_the_lorenz_fit(client):
-    results = [optimize_sync(Lorenz(), cluster=client, max_samples=100_000, seed=s) for s in (0, 1)]
-    assert [result.n_samples for result in results] == [100_000] * 2
-    assert np.mean([lorenz_truth(result.x) for result in results]) < 0.1
+    for seed, usually in trials():
+        results = [
+            optimize_sync(Lorenz(), cluster=client, max_samples=100_000, seed=s)
+            for s in batch(seed, 2)
+        ]
+        assert [result.n_samples for result in results] == [100_000] * 2
+        with usually():
+            assert np.mean([lorenz_truth(result.x) for result in results]) < 0.1
 
 
 @pytest.mark.anyio
@@ -181,7 +188,7 @@ def test_the_controller_is_killed_and_resumed(client, tmp_path):
     before = load(tmp_path / "run").n_samples
     assert processes_in(tmp_path / "run")
     subprocess.run(
-        [*command, str(before + 300)], cwd=tmp_path, env=ENVIRONMENT, check=True, timeout=200
+        [*command, str(before + 300)], cwd=tmp_path, env=ENVIRONMENT, check=True, timeout=PATIENCE
     )
     result = load(tmp_path / "run")
     assert result.n_samples == before + 300
@@ -193,7 +200,13 @@ def test_the_controller_is_killed_and_resumed(client, tmp_path):
 
 def test_errors_come_back_and_an_adopted_stream_stays_here(client):
     adopted = (bowl([0.3]) + 0.01 * (-1) ** k for k in range(10**6))
-    options = {"adopt": [(0.3, adopted)], "max_samples": 200, "seed": 0, **TOLD}
+    options = {
+        "adopt": [(0.3, adopted)],
+        "x0": [0.05, 0.8, 0.9],
+        "max_samples": 200,
+        "seed": 0,
+        **TOLD,
+    }
     result = optimize_sync(raising, LINE, cluster=client, **options)
     assert result.points[0].n_samples > 0
     assert {point.error for point in result.points} == {
@@ -286,14 +299,15 @@ def test_workers_join_and_leave(tmp_path, monkeypatch):
 @pytest.mark.parametrize("loss", ["no workers", "went away", "does not answer"])
 def test_a_cluster_that_is_lost_leaves_a_message_and_a_checkpoint(tmp_path, monkeypatch, loss):
     def lose(result):
-        if len(result.history) == 20:
+        if len(result.history) >= 10 and not lost:
+            lost.append(True)
             {"no workers": lambda: cluster.scale(0), "went away": client.close}.get(
                 loss, cluster.close
             )()
             wait_until(lambda: not cluster.workers or client.status == "closed")
             monkeypatch.setattr(link, "_PATIENCE_SECONDS", 2.0)
 
-    options = {"checkpoint": tmp_path, "max_samples": 600, "seed": 0, "workers": 1}
+    lost, options = [], {"checkpoint": tmp_path, "max_samples": 600, "seed": 0, "workers": 1}
     with LocalCluster(n_workers=1, **IN_PROCESS) as cluster:
         client = Client(cluster.scheduler_address)
         first = optimize_sync(Parabola(1), cluster=client, callback=lose, **options)
@@ -323,14 +337,14 @@ def test_a_local_cluster_listens_on_loopback_alone_and_ctrl_c_saves(tmp_path):
     journal = Path(tmp_path, "run/alphadogs.journal")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=tmp_path, env=ENVIRONMENT, process_group=0, **pipes) as run:
-        wait_until(lambda: journal.exists() and journal.stat().st_size > 100_000, 200)
+        wait_until(lambda: journal.exists() and journal.stat().st_size > 30_000)
         family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
         sockets = [each for process in family for each in process.net_connections()]
         assert os.getpgid(run.pid) == run.pid
         os.killpg(run.pid, signal.SIGINT)  # as a terminal does
-        output, errors = run.communicate(timeout=100)
+        output, errors = run.communicate(timeout=PATIENCE)
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
     assert run.returncode == 130
     assert errors.startswith("Saved. To continue")
     assert json.loads(output)["n_samples"] == load(tmp_path / "run").n_samples > 0
-    assert not psutil.wait_procs(family[1:], timeout=30)[1]
+    assert not psutil.wait_procs(family[1:], timeout=PATIENCE)[1]

@@ -4,15 +4,17 @@ import json
 import os
 import sys
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 from alphadogs_stream import ExternalSolver, optimize_sync
 from benchmarks.problems import Relaxing
 from tests import cluster_streams
+from tests.chance import trials
 from tests.cluster.test_cluster import LOOPBACK, pytestmark  # noqa: F401
 from tests.engine.test_warm_starts import solver
-from tests.helpers import LINE, ROOT, alphadogs, bowl
+from tests.helpers import LINE, ROOT, TOLD, alphadogs, bowl
 from tests.models.test_fidelity import LEVELS, Mesh
 
 
@@ -32,7 +34,8 @@ def client():
 
 def test_streams_that_fill_a_worker_are_parked(client):
     before = set(client.nthreads())
-    result = optimize_sync(cluster_streams.Heavy, LINE, max_samples=600, cluster=client, seed=0)
+    options = {"x0": np.linspace(0, 1, 20), "max_samples": 400, "seed": 0, **TOLD}
+    result = optimize_sync(cluster_streams.Heavy, LINE, cluster=client, **options)
     assert (result.reason, set(client.nthreads())) == ("max_samples", before)
     assert len(result.points) * cluster_streams.Heavy.size > 700e6
     assert not any(point.n_restarts for point in result.points)
@@ -54,17 +57,25 @@ def test_a_stream_on_a_local_cluster_may_use_multiprocessing():
     assert not any(point["error"] for point in json.loads(done.stdout)["points"])
 
 
-def test_warm_starts_levels_and_limits_on_a_cluster(client, tmp_path):
-    warm = optimize_sync(
-        Relaxing(bowl, 2, decay=10), max_samples=4000, warm_start="verify", cluster=client, seed=0
-    )
-    assert "A cold run at the answer agrees with it" in warm.message
+def test_warm_starts_on_a_cluster(client):
+    options = {"max_samples": 4000, "warm_start": "verify", "cluster": client}
+    for seed, usually in trials():
+        result = optimize_sync(Relaxing(bowl, 2, decay=10), seed=seed, **options)
+        with usually():
+            assert "A cold run at the answer agrees with it" in result.message
+
+
+def test_levels_and_limits_on_a_cluster(client):
     limit = {"some": lambda s: 0.6 - s.mean[0]}  # It rules out the bottom of the bowl.
-    levelled = optimize_sync(
-        Mesh, LINE, max_cost=40_000, constraints=limit, cluster=client, **LEVELS
-    )
-    assert levelled.feasible
-    assert 0.55 < bowl(levelled.x) < 0.9
+    options = {"max_cost": 40_000, "constraints": limit, "cluster": client, **LEVELS}
+    for seed, usually in trials():
+        result = optimize_sync(Mesh, LINE, **options | {"seed": seed})
+        with usually():
+            assert result.feasible
+            assert 0.55 < bowl(result.x) < 0.9
+
+
+def test_a_solver_starts_warm_on_a_cluster(client, tmp_path):
     options = {"max_samples": 1200, "checkpoint": tmp_path, "cluster": client, "seed": 0}
     solved = optimize_sync(solver("on a signal"), {"x": (0, 1)}, **options)
     assert sum(point.parent is not None for point in solved.points) >= 3

@@ -23,6 +23,7 @@ from alphadogs_stream import (
 from alphadogs_stream.journal import files
 from alphadogs_stream.streams.faults import Fault, fault_in
 from simulators import Parabola
+from tests.chance import trials
 from tests.clocks import HOUR, with_time_up
 from tests.helpers import ENVIRONMENT, LINE, Spy, bits, fake, noisy_bowl
 from tests.solvers.test_solvers import BOUNDS, assert_every_row_counts_once, own_folder, solver  # noqa: F401
@@ -93,7 +94,7 @@ def test_a_licence_that_comes_back_costs_nothing():
 
 def test_a_design_that_is_killed_every_time_fails_and_the_run_goes_on():
     result = optimize_sync(
-        flaky("if sys.argv[-1] == '0.5': os.kill(os.getpid(), 9)"), BOUNDS, max_samples=100
+        flaky("if sys.argv[-1] == '0.5': os.kill(os.getpid(), 9)"), BOUNDS, x0=0.5, max_samples=100
     )
     assert [point.x[0] for point in result.points if point.status == "failed"] == [0.5]
     assert result.success
@@ -156,18 +157,19 @@ def test_a_changed_template_or_command_is_named(tmp_path, caplog):
 
 @pytest.mark.parametrize("method", [None, AlphaDOGS(), DeltaDOGS(samples=10), SMF(samples=10)])
 def test_wider_bounds_keep_all_the_work(method):
-    options = {"checkpoint": "run", "method": method, "seed": 0, "transient": 0}
-    first = optimize_sync(
-        spy := Spy(noise=0.03), [(0.6, 1), (0.5, 0.5)], max_samples=300, **options
-    )
-    assert ("lies on the lower bound of x0" in first.message) == (first.x[0] < 0.602)
-    result = optimize_sync(again := Spy(noise=0.03), [(0, 1), (0, 1)], max_samples=1500, **options)
-    assert result.x == pytest.approx([0.3, 0.3], abs=0.1)
-    assert spy.pulled + again.pulled == result.n_samples
-    for old, new in zip(first.points, result.points, strict=False):
-        assert (new.x.tolist(), new.n_restarts) == (old.x.tolist(), 0)
-        assert new.n_samples >= old.n_samples
-    assert bits(load("run")) == bits(result)
+    for seed, usually in trials():
+        options = {"checkpoint": str(seed), "method": method, "seed": seed, "transient": 0}
+        spy, again = Spy(noise=0.03), Spy(noise=0.03)
+        first = optimize_sync(spy, [(0.6, 1), (0.5, 0.5)], max_samples=300, **options)
+        assert ("lies on the lower bound of x0" in first.message) == (first.x[0] < 0.602)
+        result = optimize_sync(again, [(0, 1), (0, 1)], max_samples=1500, **options)
+        assert spy.pulled + again.pulled == result.n_samples
+        for old, new in zip(first.points, result.points, strict=False):
+            assert (new.x.tolist(), new.n_restarts) == (old.x.tolist(), 0)
+            assert new.n_samples >= old.n_samples
+        assert bits(load(str(seed))) == bits(result)
+        with usually():
+            assert result.x == pytest.approx([0.3, 0.3], abs=0.1)
 
 
 def test_copying_the_checkpoint_does_not_drop_its_lock(tmp_path):

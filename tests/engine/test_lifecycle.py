@@ -12,7 +12,7 @@ from alphadogs_stream import AlphaDOGS, optimize, optimize_sync
 from alphadogs_stream.streams import sources
 from simulators import ODE, Lorenz, Parabola
 from tests.clocks import HOUR, clock
-from tests.helpers import LINE, SQUARE, Spy, bits, noisy_bowl, stop_after
+from tests.helpers import LINE, PATIENCE, SQUARE, Spy, bits, noisy_bowl, stop_after
 
 
 @contextlib.contextmanager
@@ -172,7 +172,7 @@ async def test_the_loop_runs_during_a_decision():
     def objective(stats):
         if not ticked.is_set():
             entered.append(True)
-            assert ticked.wait(90)
+            assert ticked.wait(PATIENCE)
         return stats.mean[0]
 
     async def tick():

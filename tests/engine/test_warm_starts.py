@@ -152,9 +152,16 @@ def test_what_cannot_start_warm_is_refused(streams, value, error, message):
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("options", [{"workers": 3}, {"max_live": 2}], ids=str)
 def test_a_solvers_restart_point_is_whole_and_its_series_unchanged(mode, options, tmp_path):
-    result = optimize_sync(
-        solver(mode), {"x": (0, 1)}, max_samples=1500, checkpoint=tmp_path, seed=0, **options
-    )
+    def has_enough(result):
+        """Of warm starts, and of returns to a solver that two others have come after."""
+        places = [step.x[0] for step in result.history if step.n_samples]
+        returns = sum(
+            len(set(places[k - 2 : k + 1])) == 3 and x in places[:k] for k, x in enumerate(places)
+        )
+        return returns > 2 and sum(point.parent is not None for point in result.points) > 7
+
+    options = {"max_samples": 5000, "callback": has_enough, "seed": 0, **options}
+    result = optimize_sync(solver(mode), {"x": (0, 1)}, checkpoint=tmp_path, **options)
     assert "warm start failed" not in result.message
     assert "half written" not in result.message
     assert sum(point.parent is not None for point in result.points) >= 3

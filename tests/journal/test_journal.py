@@ -14,8 +14,8 @@ from tests.helpers import ENVIRONMENT, TOLD, alphadogs, bits, wait_until
 
 
 def run(folder, **options):
-    options = {"method": AlphaDOGS(), **TOLD, **options}
-    return optimize_sync(Parabola(1), max_samples=24, seed=0, checkpoint=folder, **options)
+    options = {"method": AlphaDOGS(), "max_samples": 24, **TOLD, **options}
+    return optimize_sync(Parabola(1), seed=0, checkpoint=folder, **options)
 
 
 @pytest.fixture
@@ -24,21 +24,23 @@ def journal(tmp_path):
     return tmp_path / "alphadogs.journal"
 
 
-def test_a_journal_cut_at_any_byte_of_its_last_records_resumes(journal):
+def test_a_journal_cut_at_any_byte_of_its_last_records_resumes(tmp_path):
     """Every cut must read as the whole lines before it. A run takes longer, so fewer get one."""
-    expected, whole = bits(load(journal.parent)), journal.read_bytes()
+    run(tmp_path, max_samples=12)
+    journal = tmp_path / "alphadogs.journal"
+    expected, whole = bits(load(tmp_path)), journal.read_bytes()
     tail = sum(map(len, whole.splitlines(keepends=True)[-3:]))
     for size in [*range(200), *range(len(whole) - tail, len(whole))]:
         journal.write_bytes(whole[:size])
         is_at_a_line_end = b"\n" in whole[max(size - 2, 0) : size + 2]
         if size >= 200:
-            read = bits(load(journal.parent))
+            read = bits(load(tmp_path))
             if is_at_a_line_end:
                 at_the_line_end = read
             assert read == at_the_line_end
         if is_at_a_line_end or size < 20 or size % 37 == 0:
-            assert bits(run(journal.parent)) == expected
-    assert bits(run(journal.parent)) == expected == bits(load(journal.parent))
+            assert bits(run(tmp_path, max_samples=12)) == expected
+    assert bits(run(tmp_path, max_samples=12)) == expected == bits(load(tmp_path))
 
 
 @pytest.mark.parametrize("junk", [b"\0" * 4096, b"junk\nmore junk\n"])

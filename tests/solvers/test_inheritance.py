@@ -15,7 +15,8 @@ from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.streams.items import StreamMistake
 from benchmarks.solvers import FOAM, cavity, edit
-from tests.engine.test_warm_starts import COPY, SCRIPT
+from tests.chance import trials
+from tests.engine.test_warm_starts import COPY, MODES, SCRIPT
 from tests.helpers import needs
 
 
@@ -114,21 +115,25 @@ def test_the_study_stops_and_goes_on_after_the_mend(tmp_path):
     (tmp_path / "case/design").write_text("{{x}}")
 
     def run(warm_setup):
-        command = ["sh", "-c", 'exec "$@" periodic $(cat design)', "sh", *SCRIPT]
+        command = ["sh", "-c", 'exec "$@" driven $(cat design)', "sh", *SCRIPT]
         solver = ExternalSolver(
             command, template=tmp_path / "case", output="out.dat", columns=["drag"],
-            warm_setup=warm_setup,
+            warm_setup=warm_setup, **MODES["driven"],
         )  # fmt: skip
-        return optimize_sync(solver, {"x": (0, 1)}, max_samples=1500, checkpoint=tmp_path / "run")
+        return optimize_sync(solver, {"x": (0, 1)}, x0=0.5, max_samples=1500, **options)
 
-    with pytest.raises(ValueError, match=r"design has the parent's `0\.5`.*copy only the state"):
-        run([*COPY, ["cp", "{{parent}}/design", "."]])
-    before = load(tmp_path / "run")
-    result = run(COPY)
-    assert result.points[0].n_samples >= before.n_samples > 0
-    assert not any(point.error or point.n_restarts for point in result.points)
-    assert result.points[1].parent == 0
-    assert result.params["x"] == pytest.approx(0.3, abs=0.15)
+    for seed, usually in trials():
+        options = {"checkpoint": tmp_path / str(seed), "seed": seed}
+        with pytest.raises(ValueError, match=r"design has the parent's `.*copy only") as stop:
+            run([*COPY, ["cp", "{{parent}}/design", "."]])
+        before = load(options["checkpoint"])
+        result = run(COPY)
+        assert result.points[0].n_samples >= before.points[0].n_samples > 0
+        assert not any(point.error or point.n_restarts for point in result.points)
+        with usually():
+            assert "the parent's `0.5`" in str(stop.value)
+            assert result.points[1].parent == 0
+            assert result.params["x"] == pytest.approx(0.3, abs=0.15)
 
 
 def test_an_adopted_parent_must_not_hand_down_its_design(tmp_path):

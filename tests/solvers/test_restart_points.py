@@ -16,7 +16,7 @@ from alphadogs_stream.space.box import Box
 from benchmarks.solvers import cavity, edit
 from tests.engine.test_warm_starts import solver
 from tests.helpers import needs
-from tests.solvers.real.test_real_solvers import run
+from tests.solvers.real.studies import run
 from tests.solvers.test_solvers import BOUNDS, own_folder  # noqa: F401
 
 

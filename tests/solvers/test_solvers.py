@@ -14,6 +14,7 @@ from alphadogs_stream import ExternalSolver, load, optimize, optimize_sync, read
 from alphadogs_stream.processes.programs import Family
 from alphadogs_stream.processes.silence import Silence
 from alphadogs_stream.solvers.running import escapes
+from tests.chance import trials
 from tests.clocks import HOUR, with_time_up
 from tests.fake_solver import value
 from tests.helpers import (
@@ -67,12 +68,15 @@ def assert_every_row_counts_once(result):
 @pytest.mark.anyio
 @pytest.mark.parametrize("coupling", ["print", "append", "driven"])
 async def test_one_process_for_each_point_gives_the_unpaused_series(tmp_path, coupling):
-    streams = solver(**COUPLINGS[coupling], workdir="points")
-    result = await optimize(streams, BOUNDS, max_samples=200, transient=0, workers=2)
-    assert_every_row_counts_once(result)
-    assert (result.n_samples, result.x[0]) == (200, pytest.approx(0.3, abs=0.15))
-    starts = [path.read_text() for path in tmp_path.glob("points/*/starts")]
-    assert starts == [f"{coupling}\n"] * len(result.points)
+    for seed, usually in trials():
+        streams = solver(**COUPLINGS[coupling], workdir=str(seed))
+        result = await optimize(streams, BOUNDS, max_samples=200, transient=0, workers=2, seed=seed)
+        assert_every_row_counts_once(result)
+        assert result.n_samples == 200
+        starts = [path.read_text() for path in tmp_path.glob(f"{seed}/*/starts")]
+        assert starts == [f"{coupling}\n"] * len(result.points)
+        with usually():
+            assert result.x[0] == pytest.approx(0.3, abs=0.15)
 
 
 @pytest.mark.parametrize("coupling", COUPLINGS)
@@ -204,9 +208,12 @@ def test_a_stalled_solver_is_explained(tmp_path, monkeypatch, options, message, 
 def test_a_failing_solver_is_never_the_best_point(mode):
     choose = "import os, sys; a = sys.argv[2:]; a[3] = sys.argv[1] if a[4] == '1' else a[3]; "
     command = [sys.executable, "-S", "-c", choose + "os.execv(a[0], a)", mode, *fake("print")]
-    result = optimize_sync(solver(command=command), BOUNDS, max_samples=150)
-    assert [point.x[0] for point in result.points if point.status == "failed"] == [1]
-    assert result.x[0] == pytest.approx(0.3, abs=0.15)
+    for seed, usually in trials():
+        result = optimize_sync(solver(command=command), BOUNDS, x0=1, max_samples=150, seed=seed)
+        assert [point.x[0] for point in result.points if point.status == "failed"] == [1]
+        assert result.x[0] != 1
+        with usually():
+            assert result.x[0] == pytest.approx(0.3, abs=0.15)
 
 
 def test_a_solver_that_is_silent_until_the_time_is_up_is_explained(tmp_path, monkeypatch, caplog):
@@ -243,7 +250,7 @@ def test_the_template_is_filled_and_text_stays_text(tmp_path):
     nasty = "$(touch pwned); `id` * > out"
     echo = [sys.executable, "-c", "import sys; open('said', 'w').write(sys.argv[1])", nasty]
     streams = solver(command=fake("print"), template="my case", setup=[echo], workdir="points")
-    optimize_sync(streams, BOUNDS, x0=0, callback=stop_after(2), sigma=1, transient=0)
+    optimize_sync(streams, BOUNDS, x0=[0, 0.5], callback=stop_after(2), sigma=1, transient=0)
     folder = tmp_path / "points/x_0.5"
     first, second = (folder / "sub/input").read_bytes().split(b"\r\n")[:2]
     assert first == b"x = 0.5; \xb5 {{1, 2}}"

@@ -8,6 +8,7 @@ import pytest
 
 from alphadogs_stream import optimize_sync
 from alphadogs_stream.cli.main import main
+from tests.chance import trials
 from tests.helpers import fake
 from tests.solvers.test_solvers import own_folder, solver  # noqa: F401
 
@@ -83,7 +84,7 @@ half = "angle / 2"
 ux = "{{formula}}"
 [solver]
 template = "case"
-command = [{sys.executable!r}, "-u", "script.py", "{{{{ux:.6f}}}}"]
+command = [{sys.executable!r}, "-Su", "script.py", "{{{{ux:.6f}}}}"]
 [objective]
 minimize = "abs(mean(1) - 0.5)"
 [run]
@@ -104,8 +105,11 @@ def study(tmp_path):
 
 
 def test_derived_values_reach_a_script_beside_the_study(study, capsys):
-    assert main(["run", study("cos(2 * half * pi / 180)"), "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["params"]["angle"] == pytest.approx(60, abs=0.5)
+    for seed, usually in trials():
+        assert main(["run", study("cos(2 * half * pi / 180)"), "--json", "--seed", str(seed)]) == 0
+        angle = json.loads(capsys.readouterr().out)["params"]["angle"]
+        with usually():
+            assert angle == pytest.approx(60, abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +128,9 @@ def test_mistakes_in_derived_values_are_named(study, formula, message, capsys):
 
 
 def test_a_point_where_a_derived_value_is_undefined_fails_alone(study, capsys):
-    assert main(["run", study("sqrt(angle - 20) / 10"), "--json"]) == 0
-    result = json.loads(capsys.readouterr().out)
-    assert "'ux' is not a finite number" in result["message"]
-    assert result["params"]["angle"] == pytest.approx(45, abs=2)
+    for seed, usually in trials():
+        assert main(["run", study("sqrt(angle - 20) / 10"), "--json", "--seed", str(seed)]) == 0
+        result = json.loads(capsys.readouterr().out)
+        with usually():
+            assert "'ux' is not a finite number" in result["message"]
+            assert result["params"]["angle"] == pytest.approx(45, abs=2)

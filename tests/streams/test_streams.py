@@ -8,8 +8,9 @@ import anyio
 import numpy as np
 import pytest
 
-from alphadogs_stream import optimize, optimize_sync
-from tests.helpers import LINE, SQUARE, TOLD, Spy, bits, bowl, noisy_bowl, stop_after
+from alphadogs_stream import AlphaDOGS, optimize, optimize_sync
+from tests.chance import trials
+from tests.helpers import LINE, PATIENCE, SQUARE, TOLD, Spy, bits, bowl, noisy_bowl, stop_after
 
 ITEMS = {
     "float": (lambda block: float(block[0]), 1, 0),
@@ -54,9 +55,9 @@ async def test_every_sample_of_every_form_is_used(form, item):
             return next(self.items)
 
     streams = {"plain": plain, "async": asynchronous, "pull": Pull, "plain pull": PlainPull}[form]
-    result = await optimize(
-        streams, LINE, objective=lambda s: s.mean[channel], max_samples=120, seed=0, **TOLD
-    )
+    options = {"method": AlphaDOGS(initial=10, supplement=10), "max_samples": 120, "seed": 0}
+    result = await optimize(streams, LINE, objective=lambda s: s.mean[channel], **options, **TOLD)
+    assert {"identify", "supplement"} <= {step.kind for step in result.history}
     assert 120 <= result.n_samples == sum(map(len, given.values())) < 120 + size
     assert result.n_samples == sum(step.n_samples for step in result.history)
     for point in result.points:
@@ -123,7 +124,7 @@ def test_a_stream_may_change_its_x():
         level, x[:] = bowl(x), 99
         return itertools.repeat(level)
 
-    assert optimize_sync(stream, LINE, max_samples=100).x[0] == pytest.approx(0.3, abs=0.02)
+    assert optimize_sync(stream, LINE, max_samples=100, seed=0).x[0] == pytest.approx(0.3, abs=0.02)
 
 
 def test_plain_generators_run_off_the_event_loop():
@@ -155,16 +156,23 @@ def test_a_broken_stream_fails_only_its_own_point(bad, reason):
             yield bad()
         yield from noisy_bowl(x, rng)
 
-    result = optimize_sync(stream, LINE, x0=[0.5, 0], max_samples=500, seed=0)
-    [failed] = [point for point in result.points if point.status == "failed"]
-    assert reason in failed.error
-    assert reason in result.message
-    assert bowl(result.x) < 0.1
+    for seed, usually in trials():
+        result = optimize_sync(stream, LINE, x0=[0.5, 0], max_samples=500, seed=seed)
+        [failed] = [point for point in result.points if point.status == "failed"]
+        assert reason in failed.error
+        assert reason in result.message
+        with usually():
+            assert bowl(result.x) < 0.1
 
 
 def test_a_point_where_the_objective_is_undefined_fails():
     result = optimize_sync(
-        lambda x: itertools.repeat(x[0]), LINE, objective=lambda s: -np.log(s.mean[0]), tol=0.1
+        lambda x: itertools.repeat(x[0]),
+        LINE,
+        objective=lambda s: -np.log(s.mean[0]),
+        tol=0.1,
+        x0=[0.5, 0],
+        seed=0,
     )
     assert [point.x[0] for point in result.points if point.status == "failed"] == [0]
     assert result.x[0] == 1
@@ -254,24 +262,24 @@ def test_parked_streams_come_back_without_a_new_transient():
 
 @pytest.mark.anyio
 async def test_workers_advance_together_within_the_budget():
-    active, most, all_are_busy = set(), 0, anyio.Event()
-
     async def slow(stream, n):
-        nonlocal most
         assert stream not in active
         active.add(stream)
-        most = max(most, len(active))
-        if most == 4:
+        at_once.append(len(active))
+        if len(active) == 4:
             all_are_busy.set()
-        with anyio.fail_after(60):
+        with anyio.fail_after(PATIENCE):
             await all_are_busy.wait()
         await anyio.sleep(0.005)
         active.remove(stream)
 
-    spy = Spy(slow)
-    result = await optimize(spy, SQUARE, workers=4, max_live=6, max_samples=600, seed=0, **TOLD)
-    assert (most, spy.most_open, spy.pulled, result.n_samples) == (4, 6, 600, 600)
-    assert bowl(result.x) < 0.1
+    for seed, usually in trials():
+        active, at_once, all_are_busy, spy = set(), [], anyio.Event(), Spy(slow)
+        options = {"workers": 4, "max_live": 6, "max_samples": 600, "seed": seed, **TOLD}
+        result = await optimize(spy, SQUARE, **options)
+        assert (max(at_once), spy.most_open, spy.pulled, result.n_samples) == (4, 6, 600, 600)
+        with usually():
+            assert bowl(result.x) < 0.1
 
 
 @pytest.mark.anyio
@@ -282,7 +290,7 @@ async def test_pulls_in_flight_are_kept_when_a_rule_stops_the_run():
         started.append(n)
         if len(started) == 3:
             all_are_busy.set()
-        with anyio.fail_after(60):
+        with anyio.fail_after(PATIENCE):
             await all_are_busy.wait()
         await anyio.sleep(0.7 * stream.x[0])
 
@@ -296,15 +304,17 @@ def test_each_channel_has_its_statistics_at_the_answer(tmp_path):
             late = 40 * np.exp(-k / 15)  # a transient that the objective does not see
             yield {"p": x[0] + rng.normal(0, 0.1), "q": 7 + late + rng.normal(0, 2)}
 
-    result = optimize_sync(
-        stream, LINE, objective=lambda s: abs(s.mean["p"] - 0.5), max_samples=8000, seed=0
-    )
-    p, q = result.stats["p"], result.stats["q"]
-    assert abs(p["mean"] - result.x[0]) < 4 * p["sigma"] < 0.04
-    assert abs(q["mean"] - 7) < 4 * q["sigma"] < 0.8
-    assert (p["std"], q["std"]) == pytest.approx((0.1, 2), rel=0.15)
-    assert "mean(q) = " in repr(result)
-    assert q["sigma"] in result.table()["sigma(q)"]
+    for seed, usually in trials():
+        result = optimize_sync(
+            stream, LINE, objective=lambda s: abs(s.mean["p"] - 0.5), max_samples=8000, seed=seed
+        )
+        p, q = result.stats["p"], result.stats["q"]
+        assert "mean(q) = " in repr(result)
+        assert q["sigma"] in result.table()["sigma(q)"]
+        with usually():
+            assert abs(p["mean"] - result.x[0]) < 4 * p["sigma"] < 0.04
+            assert abs(q["mean"] - 7) < 4 * q["sigma"] < 0.8
+            assert (p["std"], q["std"]) == pytest.approx((0.1, 2), rel=0.15)
 
 
 @pytest.mark.parametrize(
