@@ -159,7 +159,7 @@ class Study:
     def _deliver(self, order: Order, delivery: Delivery) -> None:
         engine, now = self._engine, time.monotonic()
         delivery.seconds = now - self._out.get(order.point, (order, now))[1]
-        engine.intake.expect(order.point, is_new=order.is_new)
+        engine.starts.expect(order.point, is_new=order.is_new)
         try:
             engine.tell(delivery)
         finally:  # The objective may raise after the samples are safe.

@@ -26,7 +26,7 @@ IMPORTS = {
     "statistics series space",
     "plots": "report estimation",
     "report": "engine estimation space",
-    "engine": "findings journal solvers cluster streams strategies problem estimation series space",
+    "engine": "findings journal cluster streams strategies problem estimation series space",
     "findings": "journal problem estimation series space",
     "journal": "streams estimation series space",
     "solvers": "processes streams readers space",

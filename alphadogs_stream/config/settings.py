@@ -27,6 +27,7 @@ from alphadogs_stream.space.box import Box
 from alphadogs_stream.space.region import Region
 from alphadogs_stream.strategies.base import Strategy
 from alphadogs_stream.streams.sources import keywords_of
+from alphadogs_stream.streams.supplier import PythonStreams, Supplier
 from alphadogs_stream.util.arrays import Floats
 from alphadogs_stream.util.text import Notice
 
@@ -83,8 +84,9 @@ def assemble(
 ) -> Settings:
     """`x0` are the points to run exactly as they are given."""
     box, warm_start = problem.region.box, warm_start_of(streams, options)
+    supplier: Supplier = PythonStreams()
     if isinstance(streams, ExternalSolver):
-        streams = Launcher(streams, box, options["checkpoint"], options["stall_seconds"])
+        streams = supplier = Launcher(streams, box, options["checkpoint"], options["stall_seconds"])
     cost: Price | Literal["seconds"] | None = options["cost"]
     cost = cost or ("seconds" if box.levels > 1 else None)
     settings = Settings(
@@ -92,6 +94,7 @@ def assemble(
         goal=goal,
         strategy=strategy,
         streams=streams,
+        supplier=supplier,
         keywords=frozenset() if streams is None else keywords_of(streams),
         x0=list(x0),
         adopt=list(adopt),

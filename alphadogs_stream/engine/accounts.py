@@ -28,7 +28,7 @@ class Accounts:
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self._cost, self._goal, self._ledger = settings.cost, settings.goal, ledger
         self._region = settings.problem.region
-        self._processes = int(settings.starts_processes)  # for each stream
+        self._processes = settings.supplier.processes_per_stream
 
     def prices(self, places: Floats) -> Floats:
         """Of one sample at each place in the unit box. Seconds are interpolated between streams."""

@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from typing import Literal
 
 from alphadogs_stream.engine import failures, resuming
+from alphadogs_stream.engine.deliveries.excuses import Excuses
 from alphadogs_stream.engine.deliveries.intake import Intake
+from alphadogs_stream.engine.deliveries.starts import Starts
 from alphadogs_stream.engine.observer import Observer
 from alphadogs_stream.engine.orders import Orders
 from alphadogs_stream.engine.recorder import Recorder
@@ -16,9 +18,9 @@ from alphadogs_stream.engine.steps import Steps
 from alphadogs_stream.estimation.selection import answer
 from alphadogs_stream.findings.assembly import result_of
 from alphadogs_stream.findings.remarks import on_running_averages
+from alphadogs_stream.journal import events
 from alphadogs_stream.problem.constraints import are_met
 from alphadogs_stream.result import Ending, Result
-from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.strategies.base import Plan, Proposal
 from alphadogs_stream.streams.owner import Delivery, Order
 from alphadogs_stream.util.text import Notice
@@ -36,8 +38,10 @@ class Engine:
         self._settings = settings
         self._recorder = Recorder(settings)
         self.ledger = self._recorder.ledger
-        self.intake = Intake(settings, self._recorder)
-        self.orders = Orders(settings, self.ledger, self.intake)
+        self.starts = Starts(settings, self._recorder)
+        self._excuses = Excuses(settings, self._recorder)
+        self._intake = Intake(settings, self._recorder, self.starts, self._excuses)
+        self.orders = Orders(settings, self.ledger, self._excuses)
         self._observer = Observer(settings, self.ledger)
         self._steps = Steps(settings, self.ledger, self._observer)
         self._plan: Plan | None = None  # None once it is out of date
@@ -51,14 +55,12 @@ class Engine:
         except BaseException:
             self.close()
             raise
-        if isinstance(launcher := settings.streams, Launcher):
-            side_by_side = self._workers > 1 or settings.cluster is not None
-            launcher.prepare(
-                side_by_side=side_by_side,
-                has_worked=self.ledger.spent > 0,
-                is_warm=bool(settings.warm_start),
-            )
-            resuming.note_simulation(self._recorder, launcher.fingerprint)
+        settings.supplier.prepare(
+            side_by_side=self._workers > 1 or settings.cluster is not None,
+            has_worked=self.ledger.spent > 0,
+            is_warm=bool(settings.warm_start),
+        )
+        resuming.note_simulation(self._recorder, settings.supplier.fingerprint)
         self._may_retry = resuming.worth_another_try(self.ledger, settings)
         self._ended: list[int] = []  # the streams that have, in this call
 
@@ -88,7 +90,7 @@ class Engine:
 
     def tell(self, delivery: Delivery, *, stopping: bool = False) -> None:
         transient = self._observer.transient_after(None, self.ledger.sites[delivery.index].x)
-        self.intake.enter(delivery, transient=transient, stopping=stopping)
+        self._intake.enter(delivery, transient=transient, stopping=stopping)
         self._ended += [delivery.index] * (delivery.ended and not delivery.lost)
         self._plan, self._unseen = None, self._unseen + 1
         try:  # For readers of the checkpoint. Otherwise the next step or result does it.
@@ -99,9 +101,9 @@ class Engine:
 
     def _step(self, *, is_idle: bool) -> _Step:
         """Add the strategy's next pulls to the history."""
-        if self.intake.is_halted:
+        if self._excuses.is_halted:
             self._plan = None
-            return self.intake.halt()
+            return self._excuses.halt()
         plan = self.plan()
         if ending := self._trouble(is_idle=is_idle):
             return ending
@@ -128,7 +130,7 @@ class Engine:
             usable = any(site.undefined for site in ledger.sites)
             few = needs.designs + failures.HOPELESS + self._workers
             self.finish(ending, abandoned=len(ledger.sites) <= few and not usable)
-            raise RuntimeError(ending.message) from self.intake.first_error
+            raise RuntimeError(ending.message) from self._intake.first_error
         return failures.no_answer_can_come(ledger, context)
 
     def _record(self, proposal: Proposal) -> None:
@@ -137,7 +139,7 @@ class Engine:
                 self._may_retry.remove(pull.stream)
                 site = self.ledger.sites[pull.stream]
                 anew = site.outdated or site.saved is None
-                self._recorder.record({"type": "reopen", "point": pull.stream, "anew": anew})
+                self._recorder.record(events.Reopened(pull.stream, anew))
             event = self._steps.event(pull, proposal.state, self._context.budget, self._parents)
             self._recorder.record(event)
 
@@ -160,8 +162,13 @@ class Engine:
         ledger.candidate, constraints = plan.recommend()
         ledger.constraints = [list(each) for each in constraints]
         if changed or before != repr((ledger.sigma, ledger.candidate, ledger.constraints)):
-            fields = {"sigma": ledger.sigma, "candidate": ledger.candidate, "changed": changed}
-            self._recorder.stage({"type": "estimates", **fields, "limits": ledger.constraints})
+            estimated = events.Estimated(
+                sigma=ledger.sigma,
+                candidate=ledger.candidate,
+                changed=changed,
+                limits=ledger.constraints,
+            )
+            self._recorder.stage(estimated)
             self._note_answer()
         self._plan, self._unseen = plan, 0
         return plan
@@ -177,7 +184,7 @@ class Engine:
         if best is not None and objective.settled[best] and is_due:
             fun, sigma = answer(objective, best)
             fun *= ledger.terms.sign
-            self._recorder.record({"type": "answer", "fun": fun, "sigma": sigma})
+            self._recorder.record(events.Answered(fun, sigma))
 
     def result(self) -> Result:
         self.plan()
@@ -186,10 +193,15 @@ class Engine:
     def finish(self, ending: Ending, *, abandoned: bool = False) -> None:
         ledger, (interval, slices, remarks) = self.ledger, self.plan().summarize()
         if (ending.message, interval) != (ledger.message, ledger.interval):
-            more = {"interval": interval, "picture": slices, "remarks": list(remarks)}
-            self._recorder.record(
-                {"type": "end", **ending._asdict(), **more, "abandoned": abandoned}
+            ended = events.Ended(
+                reason=ending.reason,
+                message=ending.message,
+                interval=dict(interval),
+                picture=dict(slices),
+                remarks=list(remarks),
+                abandoned=abandoned,
             )
+            self._recorder.record(ended)
         self._recorder.commit()
 
     def commit(self) -> None:

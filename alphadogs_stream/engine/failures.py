@@ -2,7 +2,8 @@
 
 from alphadogs_stream.findings.assembly import failure
 from alphadogs_stream.findings.remarks import RUN_LONGER, on_running_averages
-from alphadogs_stream.journal.ledger import Ledger, Site
+from alphadogs_stream.journal.ledger import Ledger
+from alphadogs_stream.journal.site import Site
 from alphadogs_stream.problem.context import Context
 from alphadogs_stream.result import Ending, Reason
 from alphadogs_stream.space import grid

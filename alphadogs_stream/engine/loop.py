@@ -75,7 +75,7 @@ class Controller:
             await self._collect(engine, fleet)
             with anyio.CancelScope(shield=True):
                 await fleet.join()
-            await self._thread.run(engine.intake.tell_notes)
+            await self._thread.run(engine.starts.tell_notices)
             await self._thread.run(lambda: engine.finish(engine.ending or self._cut_short))
             await self._show(engine, fleet, at_once=True)
             return await self._thread.run(engine.result)
@@ -122,7 +122,7 @@ class Controller:
             return
         if not fleet.is_live(order.index):
             engine.orders.may_park |= fleet.is_short_of_memory
-            launch, past = await self._thread.run(lambda: engine.intake.launch(order.index))
+            launch, past = await self._thread.run(lambda: engine.starts.launch(order.index))
             fleet.open(order.index, launch, past)
         fleet.order(order)
 

@@ -5,9 +5,9 @@ from scipy.spatial.distance import cdist
 
 from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.estimation.pooling import Pool
-from alphadogs_stream.journal.ledger import Ledger, Site
+from alphadogs_stream.journal.ledger import Ledger
+from alphadogs_stream.journal.site import Site
 from alphadogs_stream.series.transient import MIN_LENGTH
-from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.util.arrays import Floats
 
 
@@ -38,10 +38,10 @@ def _has_state(settings: Settings, site: Site) -> bool:
         return False
     if settings.streams is None:
         return site.is_outside
-    if isinstance(settings.streams, Launcher):
+    if folders := settings.supplier.folders:
         if site.folder is None or (site.outdated and not site.adopted):
             return False
-        return settings.streams.has_state(site.folder)
+        return folders.has_state(site.folder)
     if site.adopted:
         streams = (each.stream for each in settings.adopt if np.array_equal(each.x, site.x))
         return site.saved is not None and hasattr(next(streams, None), "start_from")

@@ -1,14 +1,12 @@
 """A ledger and, if there is one, the checkpoint that holds its events."""
 
 import secrets
-from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 from alphadogs_stream.engine.settings import Settings
-from alphadogs_stream.journal import codec
+from alphadogs_stream.journal import codec, events
+from alphadogs_stream.journal.events import Event, Snapshot
 from alphadogs_stream.journal.ledger import Ledger
-from alphadogs_stream.journal.log import Event
 from alphadogs_stream.journal.store import Store
 from alphadogs_stream.space import grid, marks
 from alphadogs_stream.util.text import Notice
@@ -22,7 +20,7 @@ class Recorder:
         self._staged: list[Event] = []
         self._told: set[str] = set()
         self._stale_files = True  # A killed run may have left some.
-        self._marks, self._stored_marks = marks.marks_of(settings.box), marks.Marks()
+        self._marks = marks.marks_of(settings.box)
         try:
             self.ledger = self._resume(settings) or self._begin(settings)
             self._note_levels(settings.remark_on_levels)
@@ -33,7 +31,7 @@ class Recorder:
     def _resume(self, settings: Settings) -> Ledger | None:
         if self._store is None:
             return None
-        ledger = Ledger.replay(self._noting_marks(self._store.events()))
+        ledger = Ledger.replay(self._store.events())
         # The caller of a `Study` may be simulating its first orders.
         is_begun = ledger and (ledger.n_samples or (settings.streams is None and ledger.sites))
         if ledger is None or ledger.abandoned or not is_begun:
@@ -62,7 +60,7 @@ class Recorder:
         self.ledger = ledger
         self._match_nameless(self._store.folder)
         if list(settings.box.stored().items()) != list(ledger.box.stored().items()):
-            self.record({"type": "bounds", "bounds": settings.box.stored()})
+            self.record(events.BoundsChanged(settings.box.stored()))
         ledger.box = settings.box  # Of a choice's values, a checkpoint may hold only the names.
         for adoption in settings.adopt:
             index = grid.find(ledger.points(), settings.box.to_unit(adoption.x))
@@ -73,14 +71,9 @@ class Recorder:
                 )
         return ledger
 
-    def _noting_marks(self, events: Iterable[Event]) -> Iterator[Event]:
-        for event in events:
-            self._stored_marks = event.get("marks", self._stored_marks)
-            yield event
-
     def _match_nameless(self, folder: Path) -> None:
         """A checkpoint knows choices and levels that have no name only by their positions."""
-        doubts = marks.doubts(self.ledger.box, self._stored_marks, self._marks)
+        doubts = marks.doubts(self.ledger.box, self.ledger.marks, self._marks)
         if certain := [doubt.text for doubt in doubts if doubt.is_certain]:
             raise ValueError(
                 f"the checkpoint in {folder} knows lambdas and objects with no name only by their "
@@ -99,17 +92,12 @@ class Recorder:
         before = self.ledger.remarks.get("levels")
         if before and not text:
             text = "In an earlier call, the last level was not the dearest."
-        if text != before:
-            self.record({"type": "remark", "topic": "levels", "text": text})
+        if text and text != before:
+            self.record(events.Remarked("levels", text))
 
     def _begin(self, settings: Settings) -> Ledger:
-        self._stored_marks = {}
-        opening = {
-            "type": "study",
-            "bounds": settings.box.stored(),
-            "transient": settings.transient,
-            "seed": secrets.randbits(52) if settings.seed is None else settings.seed,
-        }
+        seed = secrets.randbits(52) if settings.seed is None else settings.seed
+        opening = events.Opened(settings.box.stored(), settings.transient, seed)
         self.ledger = Ledger(opening)
         self.ledger.box = settings.box
         self.stage(opening)
@@ -126,14 +114,14 @@ class Recorder:
             self._told.add(notice.topic)
             notice.log()
         if notice.lasting and notice.topic not in self.ledger.remarks:
-            self.record({"type": "remark", "topic": notice.topic, "text": notice.text})
+            self.record(events.Remarked(notice.topic, notice.text))
 
     def stage(self, event: Event) -> None:
         """For an event that the ledger has already."""
-        if self._marks != self._stored_marks:  # They go with whichever event comes next.
-            event, self._stored_marks = {**event, "marks": self._marks}, self._marks
         if self._store:
             self._staged.append(event)
+        if self._marks != self.ledger.marks:  # Only now: a call that adds nothing writes nothing.
+            self.record(events.MarksChanged(self._marks))
 
     def commit(self) -> None:
         if self._store and self._staged:
@@ -143,16 +131,16 @@ class Recorder:
                 self._store.sweep([site.saved for site in self.ledger.sites if site.saved])
                 self._stale_files = False
 
-    def keep(self, index: int, saved: dict[str, Any] | None) -> dict[str, Any] | None:
+    def keep(self, index: int, saved: Snapshot | None) -> Snapshot | None:
         """Store a frozen snapshot, in place of the one that the point has."""
         self._stale_files |= "file" in (self.ledger.sites[index].saved or {})
         return self._store.stash(saved) if self._store and saved else saved
 
-    def fetch(self, index: int) -> dict[str, Any] | None:
+    def fetch(self, index: int) -> Snapshot | None:
         saved = self.ledger.sites[index].saved
         if self._store and saved:
             saved = self._store.fetch(saved)
-        thawed: dict[str, Any] | None = codec.thaw(saved)
+        thawed: Snapshot | None = codec.thaw(saved)
         return thawed
 
     def close(self) -> None:

@@ -2,7 +2,10 @@
 
 from alphadogs_stream.engine.recorder import Recorder
 from alphadogs_stream.engine.settings import Settings
-from alphadogs_stream.journal.ledger import Ledger, Site, Terms
+from alphadogs_stream.journal import events
+from alphadogs_stream.journal.events import Terms
+from alphadogs_stream.journal.ledger import Ledger
+from alphadogs_stream.journal.site import Site
 from alphadogs_stream.problem.budget import price_at
 from alphadogs_stream.util.text import Notice
 
@@ -35,20 +38,20 @@ def note_terms(recorder: Recorder, settings: Settings) -> None:
         price_at(cost, ledger.box, site.x) if callable(cost) else 1.0 for site in ledger.sites
     ]
     if terms != ledger.terms or prices != [site.price for site in ledger.sites]:
-        recorder.record({"type": "terms", "terms": terms._asdict(), "prices": prices})
+        recorder.record(events.TermsChanged(terms, prices))
 
 
 def withdraw_what_is_not_allowed(recorder: Recorder, settings: Settings) -> None:
     for index, site in enumerate(recorder.ledger.sites):
         if site.owed and not (site.adopted or settings.problem.region.allows_x(site.x)):
-            recorder.record({"type": "withdrawn", "point": index})
+            recorder.record(events.Withdrawn(index))
 
 
-def note_simulation(recorder: Recorder, digests: dict[str, str]) -> None:
+def note_simulation(recorder: Recorder, digests: dict[str, str] | None) -> None:
     ledger = recorder.ledger
-    if (before := ledger.simulation) == digests:
+    if digests is None or (before := ledger.simulation) == digests:
         return
-    recorder.record({"type": "simulation", "digests": digests})
+    recorder.record(events.SimulationChanged(digests))
     if before is not None:
         changed = [name for name in before | digests if before.get(name) != digests.get(name)]
         more = f" and {len(changed) - _MOST_NAMED} more" * (len(changed) > _MOST_NAMED)

@@ -9,9 +9,9 @@ from alphadogs_stream.problem.budget import Price
 from alphadogs_stream.problem.goal import Goal
 from alphadogs_stream.problem.problem import Problem
 from alphadogs_stream.result import CostUnit
-from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.strategies.base import Strategy
+from alphadogs_stream.streams.supplier import Supplier
 from alphadogs_stream.util.arrays import Floats
 
 
@@ -26,6 +26,7 @@ class Settings:
     goal: Goal
     strategy: Strategy
     streams: Callable[..., Any] | None  # None where the caller holds them
+    supplier: Supplier
     keywords: frozenset[str]  # that the streams take
     x0: list[Floats]  # They are run as they are given, and not as they come from the unit box.
     adopt: list[Adoption]
@@ -53,8 +54,3 @@ class Settings:
     @property
     def cost_unit(self) -> CostUnit:
         return "samples" if self.cost is None else "given" if callable(self.cost) else "seconds"
-
-    @property
-    def starts_processes(self) -> bool:
-        """Whether the streams are solvers, which apply the stall limit to each row themselves."""
-        return isinstance(self.streams, Launcher)

@@ -8,8 +8,9 @@ import numpy as np
 from alphadogs_stream.engine.observer import Observer
 from alphadogs_stream.engine.parents import Parents
 from alphadogs_stream.engine.settings import Settings
+from alphadogs_stream.estimation.relaxation import Origin
+from alphadogs_stream.journal import events
 from alphadogs_stream.journal.ledger import Ledger
-from alphadogs_stream.journal.log import Event
 from alphadogs_stream.problem.budget import Budget, price_at
 from alphadogs_stream.strategies.base import Pull
 from alphadogs_stream.util.arrays import Floats
@@ -21,27 +22,42 @@ class Steps:
 
     def event(
         self, pull: Pull, state: Mapping[str, Any], budget: Budget, parents: Parents
-    ) -> Event:
+    ) -> events.Step:
         ledger, settings, x = self._ledger, self._settings, self._x(pull)
-        step: Event = {"type": "step", "x": x.tolist(), "why": pull.why, "method": state}
         if pull.refines:
-            return step | {"kind": "refine"}
-        if pull.stream is None:
-            is_adopted = pull.verifies is None and any(
-                np.array_equal(each.x, x) for each in settings.adopt
+            return events.Refine(x=x.tolist(), why=pull.why, method=dict(state))
+        if pull.stream is not None:
+            site = ledger.sites[pull.stream]
+            return events.Supplement(
+                x=x.tolist(),
+                why=pull.why,
+                method=dict(state),
+                point=pull.stream,
+                unit=pull.x.tolist(),
+                owed=self._owed(pull, x, site.origin, site.pulled, budget),
             )
-            parent = None if is_adopted or pull.cold else parents.nearest(pull.x)
-            step |= {"kind": "identify", "point": len(ledger.sites), "adopted": is_adopted}
-            step |= {"parent": parent, "verifies": pull.verifies}
-            if callable(settings.cost):
-                step["price"] = price_at(settings.cost, ledger.box, x)
-            origin, pulled = ledger.origin(pull.x, parent), 0
-        else:
-            step |= {"kind": "supplement", "point": pull.stream}
-            origin, pulled = ledger.sites[pull.stream].origin, ledger.sites[pull.stream].pulled
+        is_adopted = pull.verifies is None and any(
+            np.array_equal(each.x, x) for each in settings.adopt
+        )
+        parent = None if is_adopted or pull.cold else parents.nearest(pull.x)
+        return events.Identify(
+            x=x.tolist(),
+            why=pull.why,
+            method=dict(state),
+            point=len(ledger.sites),
+            unit=pull.x.tolist(),
+            owed=self._owed(pull, x, ledger.origin(pull.x, parent), 0, budget),
+            adopted=is_adopted,
+            parent=parent,
+            verifies=pull.verifies,
+            price=price_at(settings.cost, ledger.box, x) if callable(settings.cost) else 1.0,
+        )
+
+    def _owed(
+        self, pull: Pull, x: Floats, origin: Origin | None, pulled: int, budget: Budget
+    ) -> int:
         unpaid = max(self._observer.transient_after(origin, x) - pulled, 0)
-        owed = min(pull.samples + unpaid, pull.at_most, budget.samples_left(pull.x))
-        return step | {"unit": pull.x.tolist(), "owed": max(int(owed), 0)}
+        return max(int(min(pull.samples + unpaid, pull.at_most, budget.samples_left(pull.x))), 0)
 
     def _x(self, pull: Pull) -> Floats:
         """A point that the user gave, or that is run again, is not rounded on its way here."""

@@ -10,7 +10,8 @@ from alphadogs_stream.estimation.pooling import Pool
 from alphadogs_stream.estimation.selection import answer
 from alphadogs_stream.findings import cold_check
 from alphadogs_stream.findings.remarks import remarks
-from alphadogs_stream.journal.ledger import Ledger, Site
+from alphadogs_stream.journal.ledger import Ledger
+from alphadogs_stream.journal.site import Site
 from alphadogs_stream.problem.constraints import are_met
 from alphadogs_stream.result import ChannelStats, Detail, Point, Reason, Result, Trace
 from alphadogs_stream.space import grid

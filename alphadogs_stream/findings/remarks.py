@@ -4,7 +4,8 @@ import math
 
 from alphadogs_stream.findings import level_order
 from alphadogs_stream.findings.unseen import on_unseen_events
-from alphadogs_stream.journal.ledger import Ledger, Site
+from alphadogs_stream.journal.ledger import Ledger
+from alphadogs_stream.journal.site import Site
 from alphadogs_stream.problem.constraints import are_met
 from alphadogs_stream.result import Point
 from alphadogs_stream.series import running_average

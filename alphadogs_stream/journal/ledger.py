@@ -1,88 +1,29 @@
-"""All that a study knows. It changes through events, which are what a checkpoint stores.
+"""All that a study knows. It changes through events, which are what a checkpoint stores."""
 
-docs/checkpoints.md describes the events. A change to them is a new format version.
-"""
-
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from dataclasses import replace
+from typing import Any, assert_never
 
 import numpy as np
 
-from alphadogs_stream.estimation.estimate import Estimate
 from alphadogs_stream.estimation.pooling import Pool, pool
 from alphadogs_stream.estimation.relaxation import Origin
-from alphadogs_stream.journal.log import Event
-from alphadogs_stream.result import CostUnit, Reason, Step
+from alphadogs_stream.journal import events
+from alphadogs_stream.journal.events import Event, Terms
+from alphadogs_stream.journal.site import Site
+from alphadogs_stream.result import Reason, Step
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.space.box import Box
+from alphadogs_stream.space.marks import Marks
 from alphadogs_stream.streams.items import Layout
 from alphadogs_stream.util.arrays import Floats, Mask
 
 
-@dataclass(eq=False)
-class Site:
-    """A datapoint."""
-
-    x: Floats
-    unit: Floats  # x in the unit box
-    adopted: bool  # its stream was handed to the study
-    runs: list[Run] = field(default_factory=list)
-    starts: int = 0  # runs that gave samples, whether or not those could be used
-    pulled: int = 0
-    paid: int = 0  # of those, the ones that were not there before the study
-    price: float = 1.0  # of one
-    seconds: float = 0.0
-    setup_seconds: float = 0.0  # of those, before each start gave its first sample
-    purpose: str = ""  # the stage that started it
-    parent: int | None = None
-    origin: Origin | None = None
-    verifies: int | None = None  # the answer that it repeats, from cold or on a coarser level
-    folder: str | None = None  # of its solver
-    is_outside: bool = False  # Its stream is held by the caller of `Study.ask`.
-    status: Literal["ok", "ended", "failed"] = "ok"
-    error: str | None = None
-    saved: dict[str, Any] | None = None  # the stream's state after exactly these samples
-    step: int = -1  # its latest step in the history
-    owed: int = 0  # samples that this step has yet to pull
-    estimate: Estimate | None = None
-    void: int = 0  # its first runs, which led to a failure and no longer count
-    on_trial: bool = False  # It was reopened, and has given no sample since.
-    outdated: bool = False  # The simulation has changed since its last run began.
-    summary: tuple[Estimate, Floats] | None = None  # of its channels, and what that was made for
-
-    @property
-    def valid_runs(self) -> list[Run]:
-        return [] if self.status == "failed" else self.runs[self.void :]
-
-    @property
-    def undefined(self) -> bool:
-        """Whether the objective or a constraint has no finite value for this point's statistics."""
-        return self.estimate is not None and math.isnan(self.estimate.value)
-
-    @property
-    def failed(self) -> bool:
-        return self.status == "failed" or self.undefined
-
-
-class Terms(NamedTuple):
-    """What of a call's arguments it takes to read its results."""
-
-    cost_unit: CostUnit = "samples"
-    verify: bool = False
-    sign: float = 1.0
-    constraints: tuple[str, ...] = ()
-    formula: str = ""  # of the objective, in a study file
-    reported: tuple[str, ...] = ()
-    has_objective: bool = True
-
-
 class Ledger:
-    def __init__(self, opening: Event) -> None:
-        self.box = Box.from_stored(opening["bounds"])
-        self.transient: int | None = opening["transient"]
-        self.seed: int = opening["seed"]
+    def __init__(self, opening: events.Opened) -> None:
+        self.box = Box.from_stored(opening.bounds)
+        self.transient, self.seed = opening.transient, opening.seed
+        self.marks: Marks = {}
         self.terms = Terms()
         self.layout: Layout | None = None
         self.sites: list[Site] = []
@@ -120,72 +61,70 @@ class Ledger:
         return site.price * site.paid
 
     @classmethod
-    def replay(cls, events: Iterable[Event]) -> "Ledger | None":
-        ledger = None
-        for event in events:
-            if ledger is None:
-                ledger = cls(event)
-            else:
-                ledger.apply(event)
+    def replay(cls, journal: Iterable[Event]) -> "Ledger | None":
+        rest = iter(journal)
+        if (opening := next(rest, None)) is None:
+            return None
+        if not isinstance(opening, events.Opened):
+            raise ValueError(f"the checkpoint begins with an event of type {opening.type!r}")
+        ledger = cls(opening)
+        for event in rest:
+            ledger.apply(event)
         return ledger
 
     def apply(self, event: Event) -> None:
-        match event["type"]:
-            case "step":
-                self._plan(event)
-            case "channels":
-                self.layout = Layout(
-                    event["width"], tuple(event["names"]), event.get("ordered", False)
-                )
-            case "samples":
-                self._run(event["point"], event["run"]).apply(event)
-            case "pull":
+        match event:
+            case events.SamplesAdded(count=count, head=head, blocks=blocks):
+                run = self._run(event.point, event.run)
+                run.apply({"count": count, "head": head, "blocks": blocks})
+            case events.Pulled():
                 self._count(event)
-            case "estimates":
-                self.sigma, self.candidate = event["sigma"], event["candidate"]
-                for index, fields in event["changed"]:
-                    self.sites[index].estimate = Estimate.stored(fields)
-                self.constraints = event.get("limits", [])
-            case "terms":
-                terms = Terms(**event["terms"])
-                if terms.sign != self.terms.sign:
-                    self.course = []
-                self.message = None
-                self.terms = terms._replace(
-                    constraints=tuple(terms.constraints), reported=tuple(terms.reported)
-                )
-                for site, price in zip(self.sites, event["prices"], strict=True):
-                    site.price = price
-            case "withdrawn":
-                self.sites[event["point"]].owed = 0
-            case "cold":
-                site = self.sites[event["point"]]
-                self._reopen(site, anew=True)
-                site.parent, site.origin, site.owed = None, None, event["owed"]
-            case "bounds":
-                self._widen(Box.from_stored(event["bounds"]))
-            case "simulation":
+            case events.Identify() | events.Supplement() | events.Refine():
+                self._plan(event)
+            case events.Estimated():
+                self.sigma, self.candidate = event.sigma, event.candidate
+                self.constraints = event.limits
+                for point, estimate in event.changed:
+                    self.sites[point].estimate = estimate
+            case events.Answered(fun, sigma):
+                self.course.append((self.n_samples, fun, sigma))
+            case events.ChannelsFound(width, names, ordered):
+                self.layout = Layout(width, names, ordered)
+            case events.StartedCold(point, owed):
+                site = self.sites[point]
+                site.reopen(anew=True)
+                site.parent, site.origin, site.owed = None, None, owed
+            case events.Reopened(point, anew):
+                self.sites[point].reopen(anew=anew)
+            case events.Withdrawn(point):
+                self.sites[point].owed = 0
+            case events.TermsChanged(terms, prices):
+                self._change_terms(terms, prices)
+            case events.BoundsChanged(bounds):
+                self._widen(Box.from_stored(bounds))
+            case events.MarksChanged(marks):
+                self.marks = marks
+            case events.SimulationChanged(digests):
                 for site in self.sites if self.simulation is not None else ():
                     site.outdated = True
-                self.simulation = event["digests"]
-            case "remark":
-                self.remarks[event["topic"]] = event["text"]
-            case "reopen":
-                self._reopen(self.sites[event["point"]], anew=event["anew"])
-            case "answer":
-                self.course.append((self.n_samples, event["fun"], event["sigma"]))
-            case "end":
-                self.message, self.abandoned = event["message"], event["abandoned"]
-                self.reason = Reason(event.get("reason") or _reason_in_format_1(event["message"]))
-                self.interval, self.picture = event.get("interval", {}), event.get("picture", {})
-                self.last_remarks = event.get("remarks", [])
-            case unknown:
-                raise ValueError(f"the checkpoint holds an event of unknown type {unknown!r}")
+                self.simulation = digests
+            case events.Remarked(topic, text):
+                self.remarks[topic] = text
+            case events.Ended():
+                self.reason, self.message = event.reason, event.message
+                self.interval, self.picture = event.interval, event.picture
+                self.last_remarks, self.abandoned = event.remarks, event.abandoned
+            case events.Opened():
+                raise ValueError("the checkpoint holds the beginning of a second study")
+            case _:
+                assert_never(event)
 
-    def add_samples(self, index: int, run: int, samples: Floats, weights: Floats | None) -> Event:
+    def add_samples(
+        self, index: int, run: int, samples: Floats, weights: Floats | None
+    ) -> events.SamplesAdded:
         """Add to a run, or begin the next. The event that comes back is already applied."""
         change = self._run(index, run).add(samples, weights)
-        return {"type": "samples", "point": index, "run": run, **change}
+        return events.SamplesAdded(point=index, run=run, **change)
 
     def points(self) -> Floats:
         units = [site.unit for site in self.sites]
@@ -236,66 +175,33 @@ class Ledger:
             self.course, self.candidate = [], None
         self.box, self.method_state, self.message = box, None, None
 
-    def _reopen(self, site: Site, *, anew: bool) -> None:
-        if anew:
-            site.saved = None
-        if anew and site.status == "failed":
-            site.void, site.estimate = len(site.runs), None
-        site.status, site.error, site.on_trial = "ok", None, True
-        site.is_outside &= not anew
+    def _change_terms(self, terms: Terms, prices: list[float]) -> None:
+        if terms.sign != self.terms.sign:
+            self.course = []
+        self.terms, self.message = terms, None
+        for site, price in zip(self.sites, prices, strict=True):
+            site.price = price
 
-    def _plan(self, event: Event) -> None:
-        x = np.array(event["x"], dtype=float)
+    def _plan(self, step: events.Step) -> None:
+        x = np.array(step.x, dtype=float)
         x.flags.writeable = False  # Every result shares it.
-        if event["kind"] == "identify":
-            site = Site(x, np.array(event["unit"], dtype=float), event["adopted"])
-            site.price, site.verifies = event.get("price", 1.0), event.get("verifies")
-            site.parent, site.purpose = event.get("parent"), event.get("why", "")
-            site.origin = self.origin(site.unit, site.parent)
+        if isinstance(step, events.Identify):
+            site = Site(x, np.array(step.unit, dtype=float), step.adopted)
+            site.price, site.verifies, site.purpose = step.price, step.verifies, step.why
+            site.parent, site.origin = step.parent, self.origin(site.unit, step.parent)
             self.sites.append(site)
-        if event["kind"] != "refine":
-            site = self.sites[event["point"]]
-            site.step, site.owed = len(self.history), event["owed"]
-        self.history.append(Step(event["kind"], self.box.public(x), 0))
-        self.stages.append(event.get("why", ""))
-        self.method_state, self.message = event["method"], None
+        if not isinstance(step, events.Refine):
+            site = self.sites[step.point]
+            site.step, site.owed = len(self.history), step.owed
+        self.history.append(Step(step.kind, self.box.public(x), 0))
+        self.stages.append(step.why)
+        self.method_state, self.message = step.method, None
 
-    def _count(self, event: Event) -> None:
-        site, count = self.sites[event["point"]], event["count"]
-        site.pulled += count
-        site.on_trial &= not count
-        site.outdated &= event["starts"] == site.starts
-        if site.runs and event["status"] == "ended" and event["error"] is None:
-            site.runs[-1].has_ended = True
-        site.paid += 0 if event["free"] else count
-        site.seconds += event["seconds"]
-        site.setup_seconds += event.get("setup_seconds", 0.0)
-        site.folder = event.get("folder", site.folder)
-        site.is_outside = event.get("outside", False)
-        site.status, site.error, site.saved = event["status"], event["error"], event["saved"]
-        site.starts, site.owed, site.adopted = event["starts"], event["owed"], event["adopted"]
+    def _count(self, pull: events.Pulled) -> None:
+        site = self.sites[pull.point]
+        site.count(pull)
         step = self.history[site.step]
-        self.history[site.step] = replace(step, n_samples=step.n_samples + count)
-        self.inherited += count if event["free"] else 0
-        self.spent += 0 if event["free"] else count
+        self.history[site.step] = replace(step, n_samples=step.n_samples + pull.count)
+        self.inherited += pull.count if pull.free else 0
+        self.spent += 0 if pull.free else pull.count
         self.message = None
-
-
-def _reason_in_format_1(message: str) -> Reason:
-    """It stored only the message."""
-    for words, reason in (
-        ("all failed", Reason.FAILED),
-        ("outage", Reason.OUTAGE),
-        ("max_samples=", Reason.MAX_SAMPLES),
-        ("Stopped after", Reason.MAX_SAMPLES),
-        ("max_seconds=", Reason.MAX_SECONDS),
-        ("out of reach", Reason.OUT_OF_REACH),
-        ("within tol=", Reason.TOL),
-        ("Reached", Reason.TARGET),
-        ("Converged", Reason.CONVERGED),
-        ("callback", Reason.CALLBACK),
-        ("no step left", Reason.EXHAUSTED),
-    ):
-        if words in message:
-            return reason
-    return Reason.INTERRUPTED

@@ -18,7 +18,7 @@ FORMAT = 3
 _TITLES = [b"alphadogs-stream checkpoint, format %d\n" % each for each in range(1, FORMAT + 1)]
 _SYNC_SECONDS = 0.5
 
-Event = dict[str, Any]
+Stored = dict[str, Any]  # an event as JSON
 
 
 class DamagedJournal(ValueError):
@@ -32,7 +32,7 @@ class Reader:
         self.path = path
         self.count = self.size = 0
 
-    def __iter__(self) -> Iterator[list[Event]]:
+    def __iter__(self) -> Iterator[list[Stored]]:
         with self.path.open("rb") as file:
             if not self._has_title(file.readline(200)):
                 return
@@ -90,7 +90,7 @@ class Writer:
         self._syncer = threading.Thread(target=self._keep_synced, name="alphadogs", daemon=True)
         self._syncer.start()
 
-    def append(self, events: list[Event]) -> None:
+    def append(self, events: list[Stored]) -> None:
         if self._failure:  # Anything after a half-written record would read as damage.
             raise self._failure
         try:

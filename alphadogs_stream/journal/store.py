@@ -7,11 +7,11 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from alphadogs_stream.journal import codec
+from alphadogs_stream.journal import codec, migrations
+from alphadogs_stream.journal.events import Event, Snapshot
 from alphadogs_stream.journal.files import locked, write_atomically
-from alphadogs_stream.journal.log import DamagedJournal, Event, Reader, Writer
+from alphadogs_stream.journal.log import DamagedJournal, Reader, Writer
 
 logger = logging.getLogger("alphadogs_stream")
 
@@ -21,7 +21,11 @@ _LARGEST_INLINE = 8192
 
 def read(folder: Path) -> Iterator[Event]:
     """The events so far. This takes no lock and changes nothing."""
-    return itertools.chain.from_iterable(Reader(_existing_journal(folder)))
+    return _events(Reader(_existing_journal(folder)))
+
+
+def _events(reader: Reader) -> Iterator[Event]:
+    return migrations.from_stored(itertools.chain.from_iterable(reader))
 
 
 def recover(folder: Path) -> tuple[int, Path | None]:
@@ -71,7 +75,7 @@ class Store:
     def events(self) -> Iterator[Event]:
         """Read these to the end before the first `append`."""
         if self._reader.path.exists():
-            yield from itertools.chain.from_iterable(self._reader)
+            yield from _events(self._reader)
 
     def start_over(self) -> None:
         self._reader = Reader(self._reader.path)
@@ -81,9 +85,9 @@ class Store:
             if self._writer is None:
                 self._writer = Writer(self._reader.path, self._reader.count, self._reader.size)
                 self._resources.callback(self._writer.close)
-            self._writer.append(events)
+            self._writer.append([migrations.to_stored(event) for event in events])
 
-    def stash(self, snapshot: dict[str, Any]) -> dict[str, Any]:
+    def stash(self, snapshot: Snapshot) -> Snapshot:
         """What the journal should hold for a snapshot: itself, or the name of its new file."""
         content = codec.encode(snapshot)
         if len(content) <= _LARGEST_INLINE:
@@ -94,17 +98,17 @@ class Store:
             write_atomically(self.folder / _SNAPSHOTS / name, content)
         return {"file": name}
 
-    def fetch(self, stashed: dict[str, Any]) -> dict[str, Any] | None:
+    def fetch(self, stashed: Snapshot) -> Snapshot | None:
         """The inverse of `stash`; None, with a warning, if the file is lost or damaged."""
         if "file" not in stashed:
             return stashed
         path = self.folder / _SNAPSHOTS / Path(stashed["file"]).name
-        snapshot: dict[str, Any] | None = codec.decode(path.read_bytes()) if path.exists() else None
+        snapshot: Snapshot | None = codec.decode(path.read_bytes()) if path.exists() else None
         if snapshot is None:
             logger.warning("the snapshot %s is missing or damaged: its stream starts anew", path)
         return snapshot
 
-    def sweep(self, stashed: list[dict[str, Any]]) -> None:
+    def sweep(self, stashed: list[Snapshot]) -> None:
         """Delete all snapshot files but these, once the journal on disk needs no others."""
         assert self._writer is not None
         wanted = {snapshot.get("file") for snapshot in stashed}

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -37,6 +37,15 @@ class Moments:
         squares = self.squares + other.squares + shift**2 * (self.weight * other.weight / weight)
         mean = self.mean + shift * (other.weight / weight)
         return Moments(self.count + other.count, weight, mean, squares)
+
+
+class BlocksChange(TypedDict):
+    """A checkpoint stores these, under these names."""
+
+    count: int  # of all samples so far
+    closed: Floats  # the blocks that were finished: the means, and the squared deviations
+    weights: Floats | None  # of those; None if each is its number of samples
+    open: Floats  # the unfinished block
 
 
 class Blocks:
@@ -105,7 +114,7 @@ class Blocks:
         """Each block's mean squared distance from `centre`: the series behind a variance."""
         return self._closed[: len(self), 1] / self.weights[:, None] + (self.means - centre) ** 2
 
-    def changes_since(self, count: int) -> dict[str, Any]:
+    def changes_since(self, count: int) -> BlocksChange:
         """What `apply` needs to bring a copy that holds `count` samples up to date."""
         new = slice(count // self.size, len(self))
         weights = self._weights[new]
@@ -116,7 +125,7 @@ class Blocks:
             "open": self._open.copy(),
         }
 
-    def apply(self, changes: dict[str, Any]) -> None:
+    def apply(self, changes: BlocksChange) -> None:
         start = len(self)
         while changes["count"] >= CAPACITY * self.size:
             self._merge()

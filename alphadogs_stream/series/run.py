@@ -1,13 +1,19 @@
 """All that is remembered of one unbroken run of a simulation."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
-from alphadogs_stream.series.blocks import Blocks
+from alphadogs_stream.series.blocks import Blocks, BlocksChange
 from alphadogs_stream.util.arrays import Floats
 
 _HEAD = 1024
+
+
+class RunChange(TypedDict):
+    count: int  # of all samples so far
+    head: Floats  # what is added to it
+    blocks: BlocksChange
 
 
 class Run:
@@ -23,7 +29,7 @@ class Run:
         self.has_ended = False  # of its own accord
         self._told = told_transient
 
-    def add(self, samples: Floats, weights: Floats | None = None) -> dict[str, Any]:
+    def add(self, samples: Floats, weights: Floats | None = None) -> RunChange:
         """Append samples × channels, and return the change in the form that `apply` takes."""
         before, opening = self.blocks.count, samples[: _HEAD - len(self.head)].copy()
         kept = slice(max(0, self._told - self.count), None)
@@ -32,7 +38,7 @@ class Run:
         self.count += len(samples)
         return {"count": self.count, "head": opening, "blocks": self.blocks.changes_since(before)}
 
-    def apply(self, change: dict[str, Any]) -> None:
+    def apply(self, change: RunChange) -> None:
         self.count = change["count"]
         self.head = np.vstack([self.head, change["head"]])
         self.blocks.apply(change["blocks"])

@@ -9,6 +9,7 @@ import re
 import secrets
 import time
 from collections import UserDict
+from collections.abc import Iterator
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -27,6 +28,7 @@ from alphadogs_stream.solvers.recipe import Recipe
 from alphadogs_stream.solvers.running.stream import SolverStream
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.util.arrays import Floats
+from alphadogs_stream.util.text import Notice
 
 logger = logging.getLogger("alphadogs_stream")
 
@@ -39,6 +41,8 @@ _TRIALS = (0.5 + 1 / math.e**5, 1 / math.pi, 1 - 1 / math.pi**2, 1 / math.pi**3)
 
 class Launcher:
     """Starts an `ExternalSolver` at points of a box. Making one checks all that can be checked."""
+
+    processes_per_stream, watches_for_stalls = 1, True
 
     def __init__(
         self,
@@ -72,9 +76,9 @@ class Launcher:
         self.plan.defaults = machine.UNPINNED if side_by_side else {}
         self.plan.has_worked = has_worked
 
-    def has_state(self, folder: str) -> bool:
-        """Whether others can start from the point in that folder."""
-        return notes.restart_point(self.plan.root / folder) != notes.NOT_YET
+    @property
+    def folders(self) -> "_Folders":
+        return _Folders(self.plan)
 
     def moved_to(self, root: Path) -> "Launcher":
         moved = copy.copy(self)
@@ -89,6 +93,18 @@ class Launcher:
         values = _Read({"seed": seed, **params})
         _derive(self.plan.recipe, values)
         return dict(values)
+
+
+class _Folders:
+    def __init__(self, plan: Plan) -> None:
+        self._root, self.saves_on_closing = plan.root, plan.recipe.stops_whole
+
+    def has_state(self, folder: str) -> bool:
+        return notes.restart_point(self._root / folder) != notes.NOT_YET
+
+    def notices(self, folder: str, *, is_answer: bool) -> Iterator[Notice]:
+        for topic in (notes.UNSAVED, notes.KILLED) if is_answer else (notes.UNSAVED,):
+            yield from notes.read(self._root / folder, topic)
 
 
 def _with_fresh_neighbour_lists(given: Recipe) -> Recipe:

@@ -57,6 +57,10 @@ class BadOutput(DesignFailure):
     """The simulation's saved state is spoilt too, as when it has diverged."""
 
 
+def describe_error(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
 def fault_of(error: BaseException | None) -> Fault | None:
     if isinstance(error, MachineFault):
         return error.fault

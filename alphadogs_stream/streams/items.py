@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from alphadogs_stream.series.run import RunChange
 from alphadogs_stream.streams.faults import DesignFailure
 from alphadogs_stream.util.arrays import Floats
 from alphadogs_stream.util.text import Notice, listing
@@ -91,7 +92,7 @@ class Batch:
         self.notices: tuple[Notice, ...] = ()
         self.folder: str | None = None
         self.setup_seconds = 0.0
-        self.change: dict[str, Any] | None = None  # what stands in for the samples
+        self.change: RunChange | None = None  # what stands in for the samples
 
     def __len__(self) -> int:
         return self._count + len(self.numbers) + len(self._rows)
@@ -144,7 +145,7 @@ class Batch:
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.samples()).all())
 
-    def condense(self, change: dict[str, Any], layout: Layout) -> None:
+    def condense(self, change: RunChange, layout: Layout) -> None:
         """Keep only what the samples change in their run's statistics, and those in its head."""
         self.change, self.layout, self._parts, self.weights = change, layout, [change["head"]], None
 
