@@ -64,6 +64,7 @@ class Tuning:
     blind: float = _tuned(
         30.0, "An error of so many times the settled range sets no scale.", "large starts"
     )
+    groups: int = _tuned(8, "The statistics share at most so many kernels.", "many statistics")
     refit: float = _tuned(1.2, "The samples grow by this factor between fits.", _DESIGN)
     restart_fit: int = _tuned(3, "One fit in so many also starts from the prior.", _DESIGN)
     trusted_fit: int = _tuned(3, "Fits before this one support no claim.", _CLAIMS)

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from alphadogs_stream.estimation.estimate import Estimate
 from alphadogs_stream.estimation.starts import WITNESSES
 from alphadogs_stream.series.autoregression import student_factor
-from alphadogs_stream.util.arrays import Floats, Ints, Mask, rows_of
+from alphadogs_stream.util.arrays import Floats, Ints, Mask, compiled, rows_of
 
 # A noise level known to this many degrees of freedom can be lent, and a loan counts as this many.
 LENDABLE = 8.0
@@ -99,28 +99,48 @@ def borrow(
     """Each noise level blended with the others' nearby, and the blend's degrees of freedom.
 
     The loan counts for at most `most_credit` of them. Those `apart` neither lend nor borrow.
+    `noise` may have a row for each of several statistics, if their zeros are at the same points.
     """
     # Among noisy streams, a constant one may only be waiting for its first event.
-    able = sound & (noise > 0) if (sound & (noise > 0)).any() else sound
+    rows = np.atleast_2d(noise)
+    able = sound & (rows[0] > 0) if (sound & (rows[0] > 0)).any() else sound
     able = able & (dof > 0) & ~apart
     if not able.any():
         return noise, dof
     lenders = np.flatnonzero(able & (dof >= min(LENDABLE, dof[able].max() / 2)))
-    lenders = lenders[np.argsort(noise[lenders], kind="stable")]
+    lenders = lenders[np.argsort(rows[0, lenders], kind="stable")]
     distances = cdist(points, points[lenders], "sqeuclidean")
     weights = np.minimum(dof[lenders], 64) / (distances + 0.01) ** 2
     weights[lenders, range(len(lenders))] = 0
     # A median, so that one wild stream does not widen every error bar around it.
-    cumulative = weights.cumsum(axis=1)
-    borrowed = noise[lenders][(cumulative >= cumulative[:, -1:] / 2).argmax(axis=1)]
+    levels = np.ascontiguousarray(rows[:, lenders])
+    borrowed = _weighted_medians(levels, levels.argsort(kind="stable"), weights).reshape(
+        noise.shape
+    )
     credit = np.minimum(most_credit, (weights > 0) @ dof[lenders])
     # A point that is far quieter or louder than its neighbours, and shows it, is believed.
     log_ratio = np.log(np.maximum(noise, 1e-300)) - np.log(np.maximum(borrowed, 1e-300))
     distinct = (noise > 0) & (np.abs(log_ratio) > 1 + 4 / np.sqrt(np.maximum(dof, 1e-9)))
     credit = np.where(apart | distinct | ((log_ratio > np.log(3)) & (dof > 0)), 0.0, credit)
     total = dof + credit
-    share = np.divide(credit, total, out=np.zeros(len(total)), where=total > 0)
+    share = np.divide(credit, total, out=np.zeros(total.shape), where=total > 0)
     return np.hypot(np.sqrt(share) * borrowed, np.sqrt(1 - share) * noise), total
+
+
+@compiled
+def _weighted_medians(values: Floats, orders: Ints, weights: Floats) -> Floats:
+    """Of each row of `values`, which `orders` sorts, under each row of `weights`."""
+    medians = np.empty((len(values), len(weights)))
+    for j in range(len(weights)):
+        half = weights[j].sum() / 2
+        for i in range(len(values)):
+            below = 0.0
+            for k in orders[i]:
+                medians[i, j] = values[i, k]
+                below += weights[j, k]
+                if below >= half:
+                    break
+    return medians
 
 
 def _median(values: Floats) -> float:

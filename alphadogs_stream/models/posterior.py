@@ -1,22 +1,18 @@
-"""What the streams say about a whole space: one Gaussian process for each response."""
+"""What the streams say about a whole space: a model of all responses, and the objective in it."""
 
 import copy
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, ndtri_exp
 
 from alphadogs_stream.models.feasibility import Feasibility
-from alphadogs_stream.models.regression.gaussian_process import (
-    Data,
-    Hyper,
-    Prediction,
-    Process,
-    fit,
-)
+from alphadogs_stream.models.regression.emulator import Emulator
+from alphadogs_stream.models.regression.gaussian_process import Hyper, fit
+from alphadogs_stream.models.regression.groups import Groups, alike
 from alphadogs_stream.models.scaling import Scaled
 from alphadogs_stream.models.trust_region import TrustRegion, best_first
 from alphadogs_stream.problem.constraints import ONE_LOOK
@@ -28,6 +24,19 @@ from alphadogs_stream.util.arrays import Floats, Mask
 _SHORTLIST = 8
 # Errors of prediction below this share of a typical gap are rounding.
 _FINEST = 1e-7
+# A response with a smaller weight decides nothing by itself.
+_IDLE = 0.01
+# The objective's mean is taken over two draws for each response, and their opposites; or so many.
+_MOST_DRAWS = 24
+
+
+class Fit(NamedTuple):
+    """What is chosen for a posterior from time to time, as plain data."""
+
+    hypers: list[list[float]]  # the logarithms, for each group
+    # For each response. Older checkpoints have neither: there each response is a group.
+    groups: list[int]
+    weights: list[float]
 
 
 class Posterior:
@@ -37,11 +46,11 @@ class Posterior:
         self,
         context: Context,
         tuning: Tuning,
-        logs: list[list[float]],
+        fitted: Fit | None,
         spread_out: int,
         answer_length: float = math.inf,
     ) -> None:
-        """`logs` are from `fit`. The first `spread_out` points show what is typical of the space.
+        """The first `spread_out` points show what is typical of the space.
 
         `answer_length` is that of a stream which will have to show the constraints met by itself.
         """
@@ -50,60 +59,104 @@ class Posterior:
         self.rows = np.flatnonzero(context.seen.measured)
         self._responses, space = context.outcomes.responses, context.space
         count = self._responses.values.shape[1]
-        self.is_fitted = len(logs) == count
-        self._typical = Hyper.typical(space.dimension, space.levels)
-        self._hypers = [Hyper(np.array(each), space.levels) for each in logs]
-        if not self.is_fitted:
-            self._hypers = [self._typical] * count
+        fitted = fitted or Fit([], [], [])
+        self.is_fitted = bool(fitted.hypers) and len(fitted.groups or fitted.hypers) == count
+        self._typical, self._fitted = Hyper.typical(space.dimension, space.levels), fitted
 
     @cached_property
     def scaled(self) -> Scaled:
         return Scaled(self.context.take(self.rows), self.tuning, self._spread_out)
 
     @cached_property
-    def processes(self) -> list[Process]:
-        return [Process(*pair) for pair in zip(self._hypers, self.scaled.data, strict=True)]
+    def _fit(self) -> Fit:
+        if not self.is_fitted:
+            labels, weights = self._regroup()
+            return Fit([self._typical.logs.tolist()] * (max(labels) + 1), labels, weights)
+        hypers, labels, weights = self._fitted
+        return Fit(hypers, labels or [*range(len(hypers))], weights or [1.0] * len(hypers))
+
+    @cached_property
+    def _hypers(self) -> list[Hyper]:
+        return [Hyper(np.array(logs), self._typical.levels) for logs in self._fit.hypers]
+
+    @cached_property
+    def emulator(self) -> Emulator:
+        return Emulator(self._hypers, self._groups(self._fit), self.scaled.data)
 
     @cached_property
     def feasibility(self) -> Feasibility:
-        return Feasibility(self.context, self.scaled, self.processes[self._responses.constraints])
+        own = self._fit.groups[self._responses.constraints]
+        return Feasibility(self.context, self.scaled, [self.emulator.processes[k] for k in own])
 
-    def fit(self, *, afresh: bool) -> list[list[float]]:
-        """Better hyperparameters, sought from the present ones and `afresh` from typical ones."""
+    def _groups(self, fitted: Fit) -> Groups:
+        return Groups(np.array(fitted.groups), np.array(fitted.weights), self.scaled.data.errors)
+
+    def _regroup(self) -> tuple[list[int], list[float]]:
+        """Each response's group and weight. A constraint has a group to itself."""
+        data, weights = self.scaled.data, self.scaled.weights()
+        own = slice(self._responses.constraints.start)
+        data = data._replace(values=data.values[:, own], errors=data.errors[:, own])
+        labels = alike(data, weights[own], self._typical, self.tuning.groups).tolist()
+        first = max(labels, default=-1) + 1
+        labels += range(first, first + len(self._responses.penalties))
+        return labels, [float(f"{weight:.1e}") for weight in weights]
+
+    def fit(self, *, afresh: bool) -> Fit:
+        """New groups, with hyperparameters sought from the present, and `afresh` from typical."""
         more = [self._typical] if afresh else []
         if self._typical.levels > 1 and (afresh or not self.is_fitted):
             more.append(self._typical.unrelated())
-        pairs = zip(self.scaled.data, self._hypers, strict=True)
-        return [fit(data, [hyper, *more]).logs.round(3).tolist() for data, hyper in pairs]
+        new = Fit([], *self._regroup()) if self.is_fitted else self._fit
+        groups, hypers = self._groups(new), []
+        for group, data in enumerate(groups.split(self.scaled.data)):
+            shares = groups.shares(group)
+            present = self._hypers[self._fit.groups[groups.members[group][shares.argmax()]]]
+            hypers.append(fit(data, [present, *more], shares).logs.round(3).tolist())
+        return new._replace(hypers=hypers)
 
     def conservative(self, narrower: float = 1.0) -> "Posterior":
         """A model of the same streams that carries little over from one part to another."""
         other = copy.copy(self)
-        other.scaled = self.scaled
+        other.scaled, other._fit = self.scaled, self._fit
         other._hypers = [each.conservative(narrower) for each in self._hypers]
-        for name in ("processes", "feasibility"):
+        for name in ("emulator", "feasibility"):
             vars(other).pop(name, None)
         return other
 
     @property
+    def weights(self) -> Floats:
+        """How much each response matters, from 1 down."""
+        return np.array(self._fit.weights)
+
+    @property
+    def matters(self) -> Mask:
+        """For each response."""
+        return self.weights > _IDLE
+
+    @property
+    def _hypers_that_matter(self) -> list[Hyper]:
+        return [
+            self._hypers[group] for group in np.unique(np.array(self._fit.groups)[self.matters])
+        ]
+
+    @property
     def length(self) -> float:
         """The shortest distance over which a response departs from its trend."""
-        return min(float(each.kernel.lengths.min()) for each in self._hypers)
+        return min(float(each.kernel.lengths.min()) for each in self._hypers_that_matter)
 
     @property
     def largest_gain(self) -> float:
         """How much of what the true level does shows on the best of the coarser ones."""
-        return max(each.largest_gain for each in self._hypers)
+        return max(each.largest_gain for each in self._hypers_that_matter)
 
     def means(self, places: Floats) -> Floats:
         """Places × responses."""
-        return np.column_stack([process.mean(places) for process in self.processes])
+        return self.emulator.means(places)
 
     def predict(self, places: Floats) -> tuple[Floats, Floats]:
         """Places × responses: the means, and their standard deviations."""
-        at = [process.at(places) for process in self.processes]
-        variances = np.column_stack([each.variance for each in at])
-        return np.column_stack([each.mean for each in at]), np.sqrt(variances)
+        at = self.emulator.at(places)
+        return at.means, np.sqrt(self.emulator.groups.unpooled(at.variances))
 
     def central(self, places: Floats) -> Floats:
         """The merit of the responses' means."""
@@ -114,7 +167,7 @@ class Posterior:
         if self._responses.function is None:
             return self.scaled.objective(self.means(places), places)
         means, spreads = self.predict(places)
-        normals = normal_design(means.shape[1], max(4, 2 * means.shape[1]))
+        normals = normal_design(means.shape[1], min(max(4, 2 * means.shape[1]), _MOST_DRAWS))
         draws = means + spreads * normals[:, None]
         return np.asarray(self.scaled.objective(draws, places).mean(axis=0))
 
@@ -164,9 +217,8 @@ class Posterior:
         A place that breaks a constraint is worse than all that do not. The penalty would not see
         to that where a constraint's slope is slight beside its noise.
         """
-        pairs = [(process, process.at(places)) for process in self.processes]
-        draws = [draw(at, wider**2 * each.covariance(at, at), count, rng) for each, at in pairs]
-        responses = np.stack(draws, axis=-1)
+        emulator, at = self.emulator, self.emulator.at(places)
+        responses = emulator.sample(at, wider**2 * emulator.covariance(at, at), count, rng)
         values = self.scaled.objective(responses, places)
         penalties = self._responses.penalty(self.scaled.unscaled(responses))
         return np.where(penalties > 0, values.max() + penalties, values)
@@ -178,11 +230,9 @@ class Posterior:
             return False  # They only predict each other.
         best = best_first(context)[: 2 + 3 * context.space.dimension]
         own = np.searchsorted(self.rows, best)
-        left_out = [(p.data.values - p.weights / p.precisions)[own] for p in self.processes]
-        seen = [process.data.values[own] for process in self.processes]
         predicted, values = (
-            self.scaled.merit(np.column_stack(each), context.seen.points[best])
-            for each in (left_out, seen)
+            self.scaled.merit(each[own], context.seen.points[best])
+            for each in (self.emulator.left_out(), self.scaled.data.values)
         )
         floor = max(context.outcomes.typical_noise(best), tol, _FINEST * self.scaled.gap)
         return bool(np.median(np.abs(predicted - values)) <= tuning.resolved * floor)
@@ -209,25 +259,18 @@ class Posterior:
         nearest = cdist(places, self.context.seen.points[self.rows]).argmin(axis=1)
         return np.asarray(self.scaled.noise[nearest])
 
-    def anticipating(self) -> list[Process]:
-        """The processes as they will be if the pending samples come out as expected."""
+    def explained_of_the_first(self, places: Floats, samples: int) -> Floats:
+        """The variance at the first place that a new stream at each would explain."""
+        emulator, at = self.emulator, self.emulator.at(places)
+        errors = emulator.groups.pooled(self.noise_at(places)) / samples
+        explained = emulator.covariance(at, at)[:, 0].T ** 2 / (at.variances + errors + 1e-12)
+        return np.asarray(emulator.groups.unpooled(explained) @ self.matters)
+
+    def anticipating(self) -> Emulator:
+        """The model as it will be if the pending samples come out as expected."""
         seen = self.context.seen
         if not len(pending := np.flatnonzero(seen.pending)):
-            return self.processes
+            return self.emulator
         places = seen.points[pending]
         errors = self.noise_at(places) / seen.pending[pending, None]
-        regret = self.scaled.regret(self.central(places))
-        anticipating = []
-        for process, column in zip(self.processes, errors.T, strict=True):
-            more = (places, process.mean(places), column, regret)
-            data = Data(*map(np.concatenate, zip(process.data, more, strict=True)))
-            anticipating.append(Process(process.hyper, data))
-        return anticipating
-
-
-def draw(at: Prediction, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
-    # Pivoting copes with places so close that their covariance is singular.
-    factor, order, rank, _ = lapack.dpstrf(covariance, lower=True)
-    shifts = rng.normal(size=(count // 2, rank)) @ np.tril(factor)[np.argsort(order), :rank].T
-    draws: Floats = at.mean + np.vstack([shifts, -shifts])
-    return draws
+        return self.emulator.expecting(places, errors, self.scaled.regret(self.central(places)))

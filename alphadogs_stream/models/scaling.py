@@ -9,6 +9,9 @@ from alphadogs_stream.util.arrays import Floats, Ints, Mask
 
 _HUGE = 1e5
 _RETREAT = (0.75, 0.5, 0.25, 0.0)
+# A statistic is weighed at the points that are these shares of the way from the best to the worst.
+_RANKS = np.array([0, 1 / 8, 1 / 2])
+_LIGHTEST = 1e-6
 
 
 class Scaled:
@@ -51,8 +54,25 @@ class Scaled:
         )
         self.noise = noise**2  # Points × responses: the variance of one sample.
         regret = self.regret(merit - 2 * sigma - (merit[bests] - self._best))
-        columns = zip(values.T, errors.T**2, strict=True)
-        self.data = [Data(seen.points, *pair, regret) for pair in columns]
+        self.data = Data(seen.points, values, errors**2, regret)
+        self.at_the_best: Floats = values[best]
+        order = np.argsort(merit, kind="stable")
+        self._good = np.unique(order[(len(order) * _RANKS).astype(int)])
+
+    def weights(self) -> Floats:
+        """How much each response matters, from 1 down. A constraint always does.
+
+        That is the root of what the objective changes by, when a statistic moves by its spread.
+        """
+        weights, count = np.ones(len(self._scale)), self._responses.constraints.start
+        if count > 1:
+            values, places = self.data.values[self._good, None], self.data.points[self._good, None]
+            steps = np.eye(count, len(weights))
+            moved = self.objective(values + np.stack([steps, -steps])[:, None], places)
+            changes = np.abs(moved - self.objective(values, places)).max(axis=(0, 1))
+            if changes.any():
+                weights[:count] = np.sqrt(changes / changes.max()).clip(_LIGHTEST)
+        return weights
 
     def objective(self, responses: Floats, places: Floats) -> Floats:
         """Of scaled responses along the last axis."""

@@ -13,6 +13,8 @@ from alphadogs_stream.util.arrays import Floats
 _ALONG, _ACROSS, _DRAWS = 61, 31, 200
 # With more free parameters, only the first two get a map.
 _MOST_MAPPED = 4
+# A checkpoint keeps the slices of so many statistics: those that matter most.
+_MOST_STATISTICS = 6
 
 
 def through(posterior: Posterior, best: int) -> dict[str, Any]:
@@ -46,11 +48,14 @@ def _slice(posterior: Posterior, answer: Floats, name: str) -> dict[str, Any]:
     draws = means + spreads * normal_design(means.shape[1], _DRAWS // 2)[:, None]
     objective = problem.sign * scaled.objective(draws, places)
     bands = scaled.unscaled(means + np.array([0, -2, 2])[:, None, None] * spreads)
+    order = np.argsort(-posterior.weights[: len(responses.labels)], kind="stable")
     constraints = enumerate(problem.constraints, responses.constraints.start)
     return {
         "x": values,
         "objective": np.quantile(objective, [0.5, 0.025, 0.975], axis=0),
-        "statistics": {label: bands[..., k] for k, label in enumerate(responses.labels)},
+        "statistics": {
+            responses.labels[k]: bands[..., k] for k in sorted(order[:_MOST_STATISTICS])
+        },
         "limits": {label: bands[..., k] for k, label in constraints},
         "allowed": region.allows(places),
     }

@@ -12,15 +12,16 @@ from alphadogs_stream.problem.propagation import largest_change, linearize, wher
 from alphadogs_stream.problem.traced import Reads, Traced
 from alphadogs_stream.series.autoregression import student_factor
 from alphadogs_stream.series.run import Run
-from alphadogs_stream.statistics.base import Statistic, Statistics
+from alphadogs_stream.statistics.base import Statistics
+from alphadogs_stream.util.arrays import Floats
 
 
 class Assessed(NamedTuple):
     estimate: Estimate
     measurement: Measurement
     reads: Reads  # of the first outcome
-    # Each statistic on the scale that a model sees: its value, noise, and initialization bias.
-    modelled: Mapping[Statistic, tuple[float, float, float]]
+    # For each measured statistic, on the scale that a model sees: value, noise and initial bias.
+    modelled: Floats
 
 
 class Assessor:
@@ -109,11 +110,7 @@ def _nearby(function: Traced, measured: Measurement) -> Figure:
     return Figure(nearby[0], nearby[1] * math.sqrt(moments.count)) if nearby else Figure()
 
 
-def _modelled(measured: Measurement) -> dict[Statistic, tuple[float, float, float]]:
-    found = {}
-    for statistic, noise, left in zip(
-        measured.statistics, measured.noise, measured.leftover, strict=True
-    ):
-        value, factor = statistic.modelled(measured.moments)
-        found[statistic] = value, noise * factor, abs(left) * factor
-    return found
+def _modelled(measured: Measurement) -> Floats:
+    pairs = [each.modelled(measured.moments) for each in measured.statistics]
+    values, factors = np.reshape(pairs, (-1, 2)).T
+    return np.column_stack([values, measured.noise * factors, np.abs(measured.leftover) * factors])

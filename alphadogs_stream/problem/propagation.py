@@ -23,7 +23,8 @@ def linearize(
     size = len(covariance)
     if (objective.is_plain_mean and size == 1) or not size:
         return np.ones(size), 0.0
-    scales = np.sqrt(np.diag(covariance))
+    if not (scales := np.sqrt(np.diag(covariance))).any():
+        return np.zeros(size), 0.0
     safe = np.where(scales > 0, scales, 1.0)
     # The ridge keeps a slope measurable along directions in which the errors cancel.
     factor = np.linalg.cholesky(covariance / np.outer(safe, safe) + 1e-4 * np.eye(size))
@@ -73,16 +74,19 @@ def _shifted(objective: Traced, moments: Moments, statistics: Statistics, shifts
     for statistic, shift in zip(statistics, shifts.T, strict=True):
         statistic.column(means, variances)[:] += shift
     # Reflection keeps a variance positive.
-    return np.array([objective(*case) for case in zip(means, np.abs(variances), strict=True)])
+    return objective.imagine(means, np.sqrt(np.abs(variances)))
 
 
 @functools.cache
 def normal_design(size: int, count: int) -> Floats:
-    """`count` fixed pairs of opposite, near-normal points, whose covariance is the identity."""
+    """`count` fixed pairs of opposite, near-normal points, whose covariance is the identity.
+
+    With more than `count` / 2 columns, that holds within each run of so many, and roughly between.
+    """
     levels = ndtri((np.arange(count) + 0.5) / count)
     order = np.random.default_rng(0)
     points = np.column_stack([order.permutation(levels) for _ in range(size)])
     points = np.vstack([points, -points])
-    factor = np.linalg.cholesky(points.T @ points / len(points))
-    design: Floats = np.linalg.solve(factor, points.T).T
-    return design
+    runs = np.split(points.T, range(count // 2, size, count // 2))
+    whitened = [np.linalg.solve(np.linalg.cholesky(run @ run.T / len(points)), run) for run in runs]
+    return np.vstack(whitened).T

@@ -1,6 +1,7 @@
 """What a model is fitted to: the statistics that the objective reads, and the constraints."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -14,8 +15,6 @@ from alphadogs_stream.space.box import Box
 from alphadogs_stream.statistics.base import Statistics
 from alphadogs_stream.util.arrays import Floats, Ints
 
-# Each statistic costs a model. Beyond this many, the objective is modelled as a whole.
-_MOST_STATISTICS = 8
 # A skewed stream that looks low also looks quiet, so as weights, noise levels are shared widely.
 _CREDIT = 64.0
 
@@ -100,8 +99,8 @@ def by_statistic(
     if objective.is_plain_mean:
         return None
     known = {i: each for i, each in enumerate(assessed) if each and np.isfinite(pool.value[i])}
-    used, reads_params = Reads.union({each.reads for each in known.values()})
-    if len(used) > _MOST_STATISTICS or not (used or (reads_params and not is_alone)):
+    used, reads_params = Reads.union(each.reads for each in known.values())
+    if not (used or (reads_params and not is_alone)):
         return None
     rows, first = list(known), next(iter(known.values()))
     table = np.full((len(points), len(used), 3), np.nan)
@@ -112,9 +111,7 @@ def by_statistic(
     )
     if is_itself and not reads_params:
         return None
-    for column in noise.T:
-        dof = np.where(np.isnan(column), 0.0, pool.dof)
-        column[:] = borrow(points, np.nan_to_num(column), dof, pool.settled, _CREDIT, pool.apart)[0]
+    noise = _shared(points, pool, noise.T).T
     noise[rows] = np.hypot(noise[rows], leftover[rows] * np.sqrt(pool.kept[rows, None]))
     # A statistic that is twice as noisy as the objective is taken to have twice its bias.
     bias = np.divide(pool.bias, pool.noise, out=np.zeros(len(points)), where=pool.noise > 0)
@@ -126,10 +123,26 @@ def by_statistic(
     return Responses(values, noise, noise * bias[:, None], function, reads_params, labels=labels)
 
 
-def _row(point: Assessed, statistics: Statistics) -> list[tuple[float, float, float]]:
+def _row(point: Assessed, statistics: Statistics) -> Floats:
     """One that nothing reads at this point has a value, and has to borrow its noise."""
-    moments, read = point.measurement.moments, point.modelled
-    return [read.get(each) or (each.modelled(moments)[0], np.nan, 0.0) for each in statistics]
+    moments, measured = point.measurement.moments, point.measurement.statistics
+    if measured == statistics:
+        return point.modelled
+    read = dict(zip(measured, point.modelled.tolist(), strict=True))
+    rows = [read.get(each) or (each.modelled(moments)[0], np.nan, 0.0) for each in statistics]
+    return np.reshape(rows, (-1, 3))
+
+
+def _shared(points: Floats, pool: Pool, noise: Floats) -> Floats:
+    """Statistics × points. Those that are unknown or constant at the same points go together."""
+    alike = defaultdict(list)
+    for row, signs in enumerate(np.nan_to_num(np.sign(noise), nan=-1)):
+        alike[signs.tobytes()].append(row)
+    shared = np.nan_to_num(noise)
+    for rows in alike.values():
+        dof = np.where(np.isnan(noise[rows[0]]), 0.0, pool.dof)
+        shared[rows] = borrow(points, shared[rows], dof, pool.settled, _CREDIT, pool.apart)[0]
+    return shared
 
 
 def _evaluate(
@@ -140,7 +153,9 @@ def _evaluate(
     rows: Floats,
     places: Floats | None,
 ) -> Floats:
-    means, stds = (np.tile(each, (len(rows), 1)) for each in (others.mean, np.sqrt(others.var)))
+    means, stds = (
+        np.repeat(each[:, None], len(rows), axis=1).T for each in (others.mean, np.sqrt(others.var))
+    )
     for statistic, values in zip(statistics, rows.T, strict=True):
         statistic.column(means, stds)[:] = values
     return objective.imagine(

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,6 +16,9 @@ from alphadogs_stream.statistics.moments import Mean, Variance
 from alphadogs_stream.statistics.view import Params, PerChannel, Rows, Stats
 from alphadogs_stream.util.arrays import Floats
 
+# With one object for each statistic, long lists of them are quick to compare.
+_mean, _variance = functools.cache(Mean), functools.cache(Variance)
+
 
 class Reads(NamedTuple):
     """What a function was seen to read."""
@@ -24,7 +28,7 @@ class Reads(NamedTuple):
 
     @classmethod
     def union(cls, several: Iterable["Reads"]) -> "Reads":
-        every = list(several)
+        every = [each for each, _ in itertools.groupby(several)]  # Most are the same.
         statistics = Statistics.union(each.statistics for each in every)
         return cls(statistics, any(each.params for each in every))
 
@@ -121,7 +125,7 @@ class Traced:
         params = Params(self._params)
         for moments in cases:
             self._evaluate(moments.mean, moments.var, means, variances, params)
-        return Reads(Statistics([*map(Mean, means), *map(Variance, variances)]), params.was_read)
+        return Reads(Statistics([*map(_mean, means), *map(_variance, variances)]), params.was_read)
 
     def _evaluate(
         self,

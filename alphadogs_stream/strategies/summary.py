@@ -30,8 +30,8 @@ def summarize(
     def fitted() -> Posterior:
         rows = [best, *context.outcomes.ranking[:MOST_ROWS]]
         shown = context.only(np.isin(range(len(seen)), rows))
-        logs = Posterior(shown, tuning, [], len(seen)).fit(afresh=False)
-        return Posterior(shown, tuning, logs, len(seen))
+        fit = Posterior(shown, tuning, None, len(seen)).fit(afresh=False)
+        return Posterior(shown, tuning, fit, len(seen))
 
     summary = Summary()
     if seen.settled.sum() >= 2 * dimension + 2:

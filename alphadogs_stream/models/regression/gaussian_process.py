@@ -1,6 +1,6 @@
 """Gaussian process regression with known errors, and the choice of its hyperparameters."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,58 +40,80 @@ _PRIOR_OF_A_LEVEL = np.array(
 _FINER, _SPREAD_OF_LEVELS = 1 / 16, 1.5
 # The lengths tend to be alike: this much spread is common to them.
 _COMMON_SPREAD = 0.8
+_ALONE = np.ones(1)
 
 
 class Data(NamedTuple):
     """Values with a spread of about one."""
 
     points: Floats
-    values: Floats
+    values: Floats  # one for each point, or a row of them
     errors: Floats  # as variances
     regret: Floats  # normalized: 0 at the best point, and about 1 at a typical place in the box
 
 
+class _Fields(NamedTuple):
+    """Where each hyperparameter is among the logarithms. Checkpoints hold them in this order."""
+
+    nuggets: slice
+    trend: int
+    departure: int
+    interaction: int
+    lengths: slice
+    # With levels of fidelity; each coarser level has a gain, a trend and a departure in a row.
+    stretch: int
+    gains: slice
+    level_trends: slice
+    level_departures: slice
+
+
+@cache
+def _fields(dimension: int) -> _Fields:
+    end = 6 + dimension
+    of_levels = (slice(end + first, None, 3) for first in (1, 2, 3))
+    return _Fields(slice(3), 3, 4, 5, slice(6, end), end, *of_levels)
+
+
 class Hyper:
-    """Hyperparameters, from their logarithms: three of the nugget, then the kernel's fields."""
+    """Hyperparameters, from their logarithms."""
 
     def __init__(self, logs: Floats, levels: int = 1) -> None:
         self.logs, self.levels, numbers = logs, levels, np.exp(logs)
-        end = len(logs) - (3 * levels - 2) * (levels > 1)
-        self._nugget, self._lengths = numbers[:3], slice(6, end)
-        kernel = Kernel(numbers[3], numbers[4], numbers[5], numbers[self._lengths])
+        self.dimension = len(logs) - 6 - (3 * levels - 2) * (levels > 1)
+        self.fields = at = _fields(self.dimension)
+        self._nugget = numbers[at.nuggets]
+        kernel = Kernel(
+            numbers[at.trend], numbers[at.departure], numbers[at.interaction], numbers[at.lengths]
+        )
         self.kernel: Kernel | LevelKernel = kernel
         if levels > 1:
-            gains, trends, departures = (
-                logs[end + 1 :: 3],
-                numbers[end + 2 :: 3],
-                numbers[end + 3 :: 3],
-            )
-            self.kernel = LevelKernel(kernel, numbers[end], gains, trends, departures)
+            variances = numbers[at.level_trends], numbers[at.level_departures]
+            self.kernel = LevelKernel(kernel, numbers[at.stretch], logs[at.gains], *variances)
 
     @classmethod
     def typical(cls, dimension: int, levels: int = 1) -> "Hyper":
         medians = _prior(dimension, levels)[0]
-        medians[6 : 6 + dimension] *= dimension**0.3
+        medians[_fields(dimension).lengths] *= dimension**0.3
         return cls(np.log(medians), levels)
 
     @property
     def largest_gain(self) -> float:
         """Of the coarser levels."""
-        kernel = self.kernel
-        return float(np.abs(kernel.gains).max()) if isinstance(kernel, LevelKernel) else 0.0
+        return float(np.abs(self.logs[self.fields.gains]).max(initial=0.0))
 
     def unrelated(self) -> "Hyper":
         """With coarse levels that say nothing of the true one."""
-        logs = self.logs.copy()
-        logs[self._lengths.stop :] = [-0.5, *[0.0, -1.0, 0.0] * (self.levels - 1)]
-        logs[4] = -2.0
+        logs, at = self.logs.copy(), self.fields
+        logs[at.departure], logs[at.stretch], logs[at.gains] = -2.0, -0.5, 0.0
+        logs[at.level_trends], logs[at.level_departures] = -1.0, 0.0
         return Hyper(logs, self.levels)
 
     def conservative(self, narrower: float = 1.0) -> "Hyper":
         """With all parameters alike and interacting, and no value put down to nugget."""
-        logs = self.logs.copy()
-        logs[:3], logs[5] = np.minimum(logs[:3], np.log(_PRIOR[:3, 0])), 0
-        logs[self._lengths] = logs[self._lengths].mean() - np.log(narrower)
+        logs, at = self.logs.copy(), self.fields
+        logs[at.nuggets] = np.minimum(logs[at.nuggets], np.log(_PRIOR[at.nuggets, 0]))
+        logs[at.interaction] = 0
+        logs[at.lengths] = logs[at.lengths].mean() - np.log(narrower)
         return Hyper(logs, self.levels)
 
     def nuggets(self, regret: Floats) -> Floats:
@@ -104,7 +126,7 @@ class Hyper:
 
 
 class Process:
-    """The posterior."""
+    """The posterior. Columns of values are independent, and share all else."""
 
     def __init__(self, hyper: Hyper, data: Data) -> None:
         self.hyper, self.data, self.kernel = hyper, data, hyper.kernel
@@ -145,10 +167,13 @@ class Process:
         precisions: Floats = np.einsum("ij,ij->j", self._root, self._root)
         return precisions
 
-    def neg_log_likelihood(self) -> tuple[float, Floats]:
-        """The negative log likelihood, and its gradient by the hyperparameters' logarithms."""
-        value = self._whitened @ self._whitened / 2 - np.log(self._root.diagonal()).sum()
-        slope = (self._root.T @ self._root - np.outer(self.weights, self.weights)) / 2
+    def neg_log_likelihood(self, shares: Floats = _ALONE) -> tuple[float, Floats]:
+        """Its mean over the columns by their `shares`, and its gradient by the logarithms."""
+        whitened, weights = (
+            each.reshape(len(each), -1) * np.sqrt(shares) for each in (self._whitened, self.weights)
+        )
+        value = np.vdot(whitened, whitened) / 2 - np.log(self._root.diagonal()).sum()
+        slope = (self._root.T @ self._root - np.dot(weights, weights.T)) / 2
         nugget = slope.diagonal() @ self.hyper.nuggets(self.data.regret)
         return float(value), np.concatenate([nugget, self.kernel.slopes(self.data.points, slope)])
 
@@ -163,24 +188,27 @@ class Prediction(NamedTuple):
         return Prediction(*(field[rows] for field in self))
 
 
-def fit(data: Data, starts: list[Hyper]) -> Hyper:
-    """The most probable hyperparameters that a descent from any of `starts` finds."""
-    dimension, levels = len(starts[0].kernel.lengths), starts[0].levels
+def fit(data: Data, starts: list[Hyper], shares: Floats = _ALONE) -> Hyper:
+    """The most probable hyperparameters that a descent from any of `starts` finds.
+
+    Several columns count as one together, as they may all be copies of one function.
+    """
+    dimension, levels, at = starts[0].dimension, starts[0].levels, starts[0].fields
     centre = Hyper.typical(dimension, levels).logs
     _, widths, low, high = _prior(dimension, levels)
     prior = np.diag(widths**2)
-    prior[6 : 6 + dimension, 6 : 6 + dimension] += _COMMON_SPREAD**2
-    for first in (8 + dimension, 9 + dimension):
-        prior[first::3, first::3] += _SPREAD_OF_LEVELS**2
+    prior[at.lengths, at.lengths] += _COMMON_SPREAD**2
+    for variances in (at.level_trends, at.level_departures):
+        prior[variances, variances] += _SPREAD_OF_LEVELS**2
     # A statistic that departs far from its trend will differ between the levels likewise.
     tie = np.eye(len(prior))
-    tie[9 + dimension :: 3, 4] = 0.6
+    tie[at.level_departures, at.departure] = 0.6
     prior = tie @ prior @ tie.T
     precision = np.linalg.inv(prior)
 
     def neg_log_posterior(steps: Floats) -> tuple[float, Floats]:
         logs = steps * widths
-        value, slope = Process(Hyper(logs, levels), data).neg_log_likelihood()
+        value, slope = Process(Hyper(logs, levels), data).neg_log_likelihood(shares)
         pull = precision @ (logs - centre)
         return value + pull @ (logs - centre) / 2, (slope + pull) * widths
 

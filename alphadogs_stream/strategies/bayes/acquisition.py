@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from alphadogs_stream.models.candidates import scatter
-from alphadogs_stream.models.posterior import Posterior, draw
+from alphadogs_stream.models.posterior import Posterior
 from alphadogs_stream.strategies.base import Pull
 from alphadogs_stream.strategies.lengths import Lengths
 from alphadogs_stream.util.arrays import Floats, Ints
@@ -25,7 +25,7 @@ _DRAWS, _DRAWS_OF_A_FUNCTION = 256, 96
 
 class _Draws(NamedTuple):
     margins: Floats  # in typical gaps
-    contrasts: Floats  # responses × samples × rivals: each margin, linearized
+    contrasts: Floats  # groups of responses × samples × rivals: each margin, linearized
 
 
 class Acquisition:
@@ -34,19 +34,16 @@ class Acquisition:
     def __init__(self, posterior: Posterior, reference: Floats, *, anticipate: bool = True) -> None:
         rng = np.random.default_rng(posterior.context.key())
         self._posterior, self._scaled = posterior, posterior.scaled
-        self._processes = posterior.anticipating() if anticipate else posterior.processes
+        self._emulator = emulator = posterior.anticipating() if anticipate else posterior.emulator
         self.places = scatter(posterior, reference, rng)
-        self._at = [process.at(self.places) for process in self._processes]
-        self._means = np.column_stack([at.mean for at in self._at])
-        self._central = self._scaled.merit(self._means, self.places)
+        self._at = emulator.at(self.places)
+        self._central = self._scaled.merit(self._at.means, self.places)
         self.leader: Floats = self.places[self._central.argmin()]
         # Slopes are taken over the reference's own uncertainty, so that a kink has none.
-        self._steps = 2 * np.sqrt([at.variance[0] + 1e-12 for at in self._at])
+        self._steps = 2 * np.sqrt(self._at.variances[0] + 1e-12)
         self._spread = self._spread_of_margins()
-        rivals = self._choose_rivals(rng)
-        self._rivals = [at.take(rivals) for at in self._at]
-        pairs = zip(self._processes, self._rivals, strict=True)
-        self._covariances = [process.covariance(at, at) for process, at in pairs]
+        self._rivals = self._at.take(self._choose_rivals(rng))
+        self._covariance = emulator.covariance(self._rivals, self._rivals)
         self._draws = self._draw_samples(rng)
 
     def regret(self, chance: float) -> float:
@@ -98,59 +95,50 @@ class Acquisition:
     def _weights(self) -> Floats:
         """Each sample's margin over that margin's variance."""
         margins, contrasts = self._draws
-        pairs = zip(contrasts, self._covariances, strict=True)
-        variances = sum(((each @ covariance) * each).sum(axis=1) for each, covariance in pairs)
+        variances = ((contrasts @ self._covariance) * contrasts).sum(axis=2).sum(axis=0)
         weights: Floats = margins / np.maximum(variances, 1e-14)
         return weights
 
     def _value_of_more(self, more: Ints) -> Floats:
         """More samples shrink a point's error, and leave its nugget."""
         seen, rows = self._posterior.context.seen, self._posterior.rows
-        kept, count = seen.kept[rows], len(rows)
+        emulator, pooled, kept = self._emulator, self._emulator.groups.pooled, seen.kept[rows]
         is_mature = seen.settled[rows] & (kept >= 2 * seen.scales.cycles)
-        value = np.zeros(count)
-        for k, process in enumerate(self._processes):
-            influence = self._draws.contrasts[k] @ process.influence(self._rivals[k])[:, :count]
-            errors = process.data.errors[:count]
-            left = errors * kept / (kept + more)
-            if is_mature.any():  # The others will be as exact, once their start is behind them.
-                usual = np.median(self._scaled.noise[is_mature, k]) / more
-                left = np.where(is_mature, left, np.minimum(left, usual))
-            rest = np.maximum(
-                1 - (errors - left) * process.precisions[:count], left / (errors + 1e-300)
-            )
-            value += self._weights @ influence**2 * (errors - left) / (rest + 1e-12)
-        return value
+        left = pooled(self._scaled.data.errors) * kept[:, None] / (kept + more)[:, None]
+        if is_mature.any():  # The others will be as exact, once their start is behind them.
+            usual = np.median(pooled(self._scaled.noise[is_mature]), axis=0) / more[:, None]
+            left = np.where(is_mature[:, None], left, np.minimum(left, usual))
+        return emulator.explained_by_more(self._rivals, self._draws.contrasts, self._weights, left)
 
     def value_of_new_streams(self, lengths: Ints, depth: int = 0) -> Floats:
         """Lengths × places: the value of a new stream, so many levels below the true one."""
-        places = self._posterior.context.space.at_depth(self.places, depth)
-        value, noise = np.zeros((len(lengths), len(places))), self._posterior.noise_at(places)
-        regret = self._scaled.regret(self._central - 2 * self._spread)
-        for k, process in enumerate(self._processes):
-            at = process.at(places) if depth else self._at[k]
-            shared = self._draws.contrasts[k] @ process.covariance(self._rivals[k], at)
-            unknown = at.variance + process.hyper.nuggets(regret).sum(axis=1) + 1e-10
-            value += self._weights @ shared**2 / (unknown + noise[:, k] / lengths)
-        return value
+        emulator, places = (
+            self._emulator,
+            self._posterior.context.space.at_depth(self.places, depth),
+        )
+        nuggets = emulator.nuggets(self._scaled.regret(self._central - 2 * self._spread)) + 1e-10
+        errors = emulator.groups.pooled(self._posterior.noise_at(places)) / lengths[..., None]
+        new = emulator.at(places) if depth else self._at
+        return emulator.explained_by_new(
+            self._rivals, self._draws.contrasts, self._weights, new, nuggets + errors
+        )
 
     def _spread_of_margins(self) -> Floats:
         """About the standard deviation of each place's objective less the reference's."""
-        steps, gap = np.diag(self._steps), self._scaled.gap
-        moved = self._scaled.merit(self._means[0] + np.stack([steps, -steps]), self.places[0])
-        slopes = np.abs(moved - self._central[0]).max(axis=0) / (gap * self._steps)
+        at, groups, gap = self._at, self._emulator.groups, self._scaled.gap
+        steps = np.diag(lengths := self._steps[groups.labels] * groups.scales)
+        moved = self._scaled.merit(at.means[0] + np.stack([steps, -steps]), self.places[0])
+        slopes = np.abs(moved - self._central[0]).max(axis=0) / (gap * lengths)
         slopes = np.tile(slopes, (len(self.places), 1))
         # A constraint counts where it may be broken.
         responses = self._posterior.context.outcomes.responses
         columns = responses.constraints
-        spreads = np.sqrt(np.column_stack([at.variance for at in self._at]))[:, columns] + 1e-7
-        values, sigmas = self._scaled.constraints(self._means[:, columns], spreads)
+        spreads = np.sqrt(groups.unpooled(at.variances)[:, columns]) + 1e-7
+        values, sigmas = self._scaled.constraints(at.means[:, columns], spreads)
         slopes[:, columns] = responses.penalties * sigmas / spreads / gap * ndtr(values / sigmas)
-        variance = np.full(len(self.places), 1e-20)
-        for slope, process, at in zip(slopes.T, self._processes, self._at, strict=True):
-            shared = process.covariance(at.take(np.arange(1)), at)[0]
-            variance += slope**2 * np.maximum(at.variance + at.variance[0] - 2 * shared, 0.0)
-        spread: Floats = gap * np.sqrt(variance)
+        shared = self._emulator.covariance(at.take(np.arange(1)), at)[:, 0].T
+        apart = groups.unpooled((at.variances + at.variances[0] - 2 * shared).clip(0))
+        spread: Floats = gap * np.sqrt(1e-20 + (slopes**2 * apart).sum(axis=1))
         return spread
 
     def _choose_rivals(self, rng: np.random.Generator) -> Ints:
@@ -162,15 +150,16 @@ class Acquisition:
         return np.argsort(-keys)[:_RIVALS]
 
     def _draw_samples(self, rng: np.random.Generator) -> _Draws:
-        merit, gap, steps = self._scaled.merit, self._scaled.gap, np.diag(self._steps)
+        merit, gap = self._scaled.merit, self._scaled.gap
         is_whole = self._posterior.context.outcomes.responses.function is None
         count = _DRAWS if is_whole else _DRAWS_OF_A_FUNCTION
-        pairs = zip(self._rivals, self._covariances, strict=True)
-        draws = np.stack([draw(at, covariance, count, rng) for at, covariance in pairs], axis=-1)
-        places = self._rivals[0].places
+        draws = self._emulator.sample(self._rivals, self._covariance, count, rng)
+        places = self._rivals.places
         values = merit(draws, places)
         samples, winners = np.arange(count), values.argmin(axis=1)
-        contrasts = np.zeros((len(self._at), *values.shape))
+        # In each sample, one random direction stands for all the responses of a group.
+        steps = self._emulator.groups.directions(count) * self._steps[:, None]
+        contrasts = np.zeros((len(self._steps), *values.shape))
         for sign, rivals in ((1, 0 * winners), (-1, winners)):
             there = draws[samples, rivals, None]
             up, down = merit(np.stack([there + steps, there - steps]), places[rivals, None])

@@ -65,10 +65,7 @@ def at_the_best_level(posterior: Posterior, lengths: Lengths, pull: Pull) -> Pul
         posterior.context.budget.costs,
     )
     places = np.array([space.at_depth(pull.x, depth) for depth in range(costs.levels)])
-    noise, told = posterior.noise_at(places) / pull.samples, np.zeros(len(places))
-    for process, errors in zip(posterior.processes, noise.T, strict=True):
-        at = process.at(places)
-        told += process.covariance(at, at)[0] ** 2 / (at.variance + errors + 1e-12)
+    told = posterior.explained_of_the_first(places, pull.samples)
     # One that leaves most of the doubt would only be followed by a finer one.
     is_useful = (told >= told[0] / 2) & posterior.is_clear(places)
     is_useful &= [grid.find(seen.points, place) is None for place in places]
@@ -123,12 +120,18 @@ def _near_the_lowest(points: Floats, values: Floats, rng: np.random.Generator) -
 
 def _z_scores(model: Posterior, places: Floats, level: float) -> tuple[Floats, Floats, Floats]:
     """Each place's merit, its standard deviations above `level`, and its responses' variances."""
-    at, gap = [process.at(places) for process in model.anticipating()], model.scaled.gap
-    means = np.column_stack([each.mean for each in at])
-    variances = np.column_stack([each.variance for each in at]) + 1e-20
-    central = model.scaled.merit(means, places)
-    steps = np.sqrt(variances)[:, None] * np.eye(len(at))
-    moved = model.scaled.merit(means[:, None] + np.stack([steps, -steps]), places[:, None])
+    emulator, gap = model.anticipating(), model.scaled.gap
+    at, groups = emulator.at(places), emulator.groups
+    variances = groups.unpooled(at.variances) + 1e-20
+    central, spreads = model.scaled.merit(at.means, places), np.sqrt(variances)
+    # The responses of a group may be copies of one function, so they move together: towards their
+    # values at the best point, or away. Some would pass those, and undo what the others gain.
+    way = model.scaled.at_the_best - at.means
+    moves = [np.copysign(spreads, way), -np.copysign(spreads, way)]
+    if groups.is_shared.any():
+        moves.append(way.clip(-spreads, spreads) * groups.is_shared)
+    steps = np.array(moves)[:, :, None] * groups.holds
+    moved = model.scaled.merit(at.means[:, None] + steps, places[:, None])
     spread = np.linalg.norm((central[:, None] - moved.min(axis=0)).clip(0) / gap, axis=1)
     return central, (central - level) / gap / np.maximum(spread, 1e-12), variances
 
@@ -140,7 +143,9 @@ def _pull(
     if not len(places) or grid.find(points, places[best := z.argmin()]) is not None:
         return None
     # Long enough for an error of half of what is unknown there.
-    enough = 4 * float((model.noise_at(places[best, None])[0] / variances[best]).min())
+    enough = 4 * float(
+        (model.noise_at(places[best, None])[0] / variances[best])[model.matters].min()
+    )
     samples = min(max(math.ceil(enough), lengths.shortest), lengths.initial)
     return at_the_best_level(model, lengths, Pull(places[best], samples))
 

@@ -17,7 +17,9 @@ _OLD_NAMES = {
 class Fitted:
     """The state of one posterior. Places are in the unit box."""
 
-    hypers: list[list[float]] = field(default_factory=list)
+    hypers: list[list[float]] = field(default_factory=list)  # for each group of responses
+    groups: list[int] = field(default_factory=list)  # of each response
+    weights: list[float] = field(default_factory=list)
     minimizer: list[float] = field(default_factory=list)  # of the posterior mean, last time
     regret: float = 0.0  # the median of that place's, last time
     fits: int = 0

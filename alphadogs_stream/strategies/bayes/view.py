@@ -8,7 +8,7 @@ import numpy as np
 
 from alphadogs_stream.models.descent import descend
 from alphadogs_stream.models.feasibility import Constraints, needs_own_stream
-from alphadogs_stream.models.posterior import Posterior
+from alphadogs_stream.models.posterior import Fit, Posterior
 from alphadogs_stream.models.trust_region import MOST_ROWS, TrustRegion, best_first
 from alphadogs_stream.problem.constraints import CONFIDENCE, are_met, log_chance
 from alphadogs_stream.problem.context import Context
@@ -45,7 +45,8 @@ class View:
         context, tuning = self._seen(), self.tuning
         self.context, self.lengths = context, Lengths(context, tuning)
         own = self.lengths.of_the_answer if needs_own_stream(context) else math.inf
-        self.posterior = Posterior(context, tuning, self.fitted.hypers, self._spread_out, own)
+        fit = Fit(self.fitted.hypers, self.fitted.groups, self.fitted.weights)
+        self.posterior = Posterior(context, tuning, fit, self._spread_out, own)
         for name in ("incumbent", "constraints", "acquisition", "is_at_a_constraint"):
             vars(self).pop(name, None)
 
@@ -55,7 +56,7 @@ class View:
 
     def refit(self, *, afresh: bool) -> None:
         fitted, self.has_refitted = self.fitted, True
-        fitted.hypers = self.posterior.fit(afresh=afresh)
+        fitted.hypers, fitted.groups, fitted.weights = self.posterior.fit(afresh=afresh)
         fitted.fitted_at, fitted.fits = int(self._all.seen.effort.sum()), fitted.fits + 1
         self._look()
 

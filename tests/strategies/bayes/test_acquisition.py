@@ -23,7 +23,7 @@ def values_and_gains(streams, **options):
     ours = acquisition.value_of_new_streams(np.array([[length]]))[0]
 
     # By brute force: draw each look's outcome, update the mean, and take its minimum anew.
-    [process] = posterior.processes
+    [process] = posterior.emulator.processes
     at = process.at(acquisition.places)
     covariance = process.covariance(at, at)
     noise = posterior.noise_at(acquisition.places)[:, 0] / length
