@@ -99,9 +99,9 @@ def _axes(points: Floats, region: Region) -> Floats:
         np.flatnonzero(region.is_ordered & each)
         for each in (region.is_discrete, ~region.is_discrete)
     )
-    covariance = np.atleast_2d(np.cov(points.T, bias=True)) + np.diag(_cells(region) ** 2 / 12)
+    covariance = np.atleast_2d(np.cov(points.T, bias=True))
     own, shared = covariance[np.ix_(whole, whole)], covariance[np.ix_(whole, smooth)]
-    slopes = np.linalg.solve(own, shared)
+    slopes = np.linalg.solve(own + np.diag((1e-3 * _cells(region)[whole]) ** 2), shared)
     axes, turned = np.eye(points.shape[1]), np.linalg.eigh(own)[1].T
     axes[np.ix_(whole, whole)], axes[np.ix_(whole, smooth)] = turned, turned @ slopes
     rest = covariance[np.ix_(smooth, smooth)] - shared.T @ slopes
