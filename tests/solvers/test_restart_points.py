@@ -47,6 +47,7 @@ def test_a_slow_controller_leaves_the_restart_point_whole(mode, tmp_path, monkey
                     assert not rows.notices
                 first, second = (stream.case.folder / name for name in ("first", "second"))
                 assert first.read_text() == second.read_text() != ""
+                assert stream.output.available < 400  # It has not run on through save after save.
 
     written = Case.written
     monkeypatch.setattr(Case, "written", slowly)

@@ -144,7 +144,7 @@ def test_lammps_in_pieces_gives_each_row_of_one_run_once(tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_mpi_ranks_are_paused_and_never_left_behind(tmp_path, number):
     mpirun = '["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "2", "lmp",'
-    endless = ("target = 0.04\ntol = 0.02", "transient = 10\nx0 = [0.825]")
+    endless = ("target = 0.04\ntol = 0.02", "transient = 10\nsigma = 0.5\nx0 = [0.825]")
     study = example("lennard_jones", tmp_path, ('["lmp",', mpirun), endless)
     centre = study.parent / "fluid.run/points/density_0.825"
 
@@ -159,7 +159,7 @@ def test_mpi_ranks_are_paused_and_never_left_behind(tmp_path, number):
         finally:
             controller.send_signal(number)
     wait_until(lambda: not processes_in(study.parent))
-    budget = load(study.parent / "fluid.run").n_samples + 60
+    budget = load(study.parent / "fluid.run").n_samples + 40
     assert run(study, "--max-samples", budget)["n_samples"] == budget
 
 
