@@ -83,7 +83,7 @@ def _parser() -> argparse.ArgumentParser:
     checking.add_argument("study", type=Path, help="a study.toml")
 
     averaging = command(
-        "average", "inspecting.average_column", "Average one column of a solver's output."
+        "average", "averaging.average_column", "Average one column of a solver's output."
     )
     averaging.add_argument("path", type=Path, help="a file, or a folder of OpenFOAM's")
     averaging.add_argument(
@@ -99,7 +99,15 @@ def _parser() -> argparse.ArgumentParser:
         metavar="N",
         help="rows to discard; by default they are found",
     )
-
+    for flag, name, text in (
+        ("--tol", "T", "exit with 0 only if the standard error is within T"),
+        ("--rtol", "R", "or within R times the mean"),
+        ("--stall-seconds", "S", "with --follow, give up after S s of quiet; default: by its pace"),
+    ):
+        averaging.add_argument(flag, type=float, metavar=name, help=text)
+    averaging.add_argument(
+        "--follow", action="store_true", help="read on as it grows, until the tolerance is met"
+    )
     averaging.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as PNG, SVG or PDF")
 
     status = command("status", "inspecting.status", "Show the result so far in a checkpoint.")

@@ -1,4 +1,4 @@
-"""`alphadogs run`. This is the only place that handles signals."""
+"""`alphadogs run`."""
 
 import argparse
 import asyncio
@@ -7,9 +7,8 @@ import shlex
 import signal
 import sys
 from pathlib import Path
-from typing import Any
 
-from alphadogs_stream.cli import output
+from alphadogs_stream.cli import output, signals
 from alphadogs_stream.cli.importing import import_streams
 from alphadogs_stream.cluster.launch import connected
 from alphadogs_stream.config.options import Where, options_of
@@ -21,8 +20,6 @@ from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.engine.watching import Watcher
 from alphadogs_stream.report.progress import watching
 from alphadogs_stream.result import Reason, Result
-
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -55,21 +52,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 async def _until_signal(settings: Settings, watcher: Watcher | None) -> tuple[Result, int]:
     controller, loop = Controller(settings, watcher), asyncio.get_running_loop()
-    received = 0
 
-    def stop(number: int, _: Any) -> None:
-        nonlocal received
-        received = number
-        # A second signal ends the process at once, which a checkpoint survives too.
-        for each in _SIGNALS:
-            signal.signal(each, signal.SIG_DFL)
-        name = signal.Signals(number).name
-        loop.call_soon_threadsafe(controller.interrupt, f"Interrupted by {name}.")
+    def stop(number: signal.Signals) -> None:
+        loop.call_soon_threadsafe(controller.interrupt, f"Interrupted by {number.name}.")
 
-    before = {number: signal.signal(number, stop) for number in _SIGNALS}
-    try:
+    with signals.caught(stop) as received:  # A checkpoint survives a second signal too.
         result = await controller.run()
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-    return result, received
+    return result, received[0] if received else 0

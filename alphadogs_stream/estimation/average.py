@@ -1,8 +1,8 @@
-"""The mean of one series, with its error bar."""
+"""The mean of one series, finished or still growing, with its error bar."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +13,16 @@ from alphadogs_stream.series import rare_events, steady
 from alphadogs_stream.series.autoregression import student_factor
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.running_average import is_running_average
+from alphadogs_stream.series.stopping import samples_to_add
 from alphadogs_stream.series.transient import Flag
 from alphadogs_stream.statistics.base import Statistics
 from alphadogs_stream.statistics.moments import Mean
-from alphadogs_stream.util.arrays import Timed
+from alphadogs_stream.util.arrays import Floats, Timed
 from alphadogs_stream.util.validation import told_transient
+
+# A growing series is first judged at this length. A drift of one standard deviation in 50 samples
+# passes for stationary in 29 of 40 series if that is 64, in 5 if it is 128, and here in none.
+_FIRST_LOOK = 256
 
 
 @dataclass(frozen=True)
@@ -61,24 +66,67 @@ def average(series: ArrayLike, transient: int | Literal["auto"] = "auto") -> Ave
 
     run = Run(1, skipped)
     run.add(samples[:, None], series.steps if isinstance(series, Timed) else None)
-    with np.errstate(over="ignore", invalid="ignore"):  # Only the unused variance can overflow.
-        return _of_run(run, may_cut=told is None)
+    return _of_run(run, may_cut=told is None, has_ended=True)[0]
 
 
-def _of_run(run: Run, *, may_cut: bool) -> Average:
+class Verdict(NamedTuple):
+    average: Average
+    kept: int
+    tolerance: float  # for the standard error
+    is_met: bool
+
+
+class GrowingAverage:
+    """The mean of a series that comes in parts, in bounded memory, and whether it is known yet."""
+
+    def __init__(self, transient: int | None, tol: float, rtol: float) -> None:
+        self._transient, self._tol, self._rtol = transient, tol, rtol
+        self.start_over()
+
+    def start_over(self) -> None:
+        self.run = Run(1, self._transient or 0)
+        # The count at which to judge next. Each look is a chance to stop on too small a bar.
+        self.due = (self._transient or 0) + _FIRST_LOOK
+
+    @property
+    def count(self) -> int:
+        return self.run.count
+
+    def add(self, values: Floats, weights: Floats | None = None) -> None:
+        self.run.add(values[:, None], weights)
+
+    def judge(self, *, has_ended: bool) -> Verdict | None:
+        """None if there are no samples past the transient."""
+        if not self.run.blocks.count:
+            return None
+        found, dof = _of_run(self.run, may_cut=self._transient is None, has_ended=has_ended)
+        kept = self.count - found.n_discarded
+        tolerance = max(self._tol, self._rtol * abs(found.mean))
+        more = samples_to_add(found.sigma, dof, kept, tolerance)
+        self.due = self.count + more
+        return Verdict(found, kept, tolerance, not more)
+
+
+@np.errstate(over="ignore", invalid="ignore")  # Only the unused variance can overflow.
+def _of_run(run: Run, *, may_cut: bool, has_ended: bool) -> tuple[Average, float]:
+    """Also the degrees of freedom of the error bar: 0 if that is not to be trusted."""
     blocks, statistics = run.blocks, Statistics([Mean(0)])
     is_running = is_running_average(run, 0)
-    if not is_running and (drift := steady.remaining_drift(blocks, [0])) is not None:
+    may_be_steady = not is_running and (has_ended or steady.has_stopped(blocks, [0]))
+    if may_be_steady and (drift := steady.remaining_drift(blocks, [0])) is not None:
         last = steady.moments_at_the_end(blocks, [0])
-        return Average(float(last.mean[0]), float(drift[0]), run.count - last.count, None)
+        return Average(float(last.mean[0]), float(drift[0]), run.count - last.count, None), math.inf
     cut, flag, _, period = settle(blocks, statistics, may_cut=may_cut)
     kept = Kept(blocks, cut, statistics, may_cycle=period > 0)
     sigma, dof = kept.error(np.ones(1))
     if (sparse := rare_events.sparse(run, 0)) and sparse.size:
         sigma = math.hypot(sigma, rare_events.unseen_error(sparse, sparse, kept.moments.count))
-    return Average(
+    found = Average(
         float(kept.moments.mean[0]),
         sigma * float(student_factor(dof)) if dof else math.inf,
         run.count - kept.moments.count,
         "running average" if is_running else flag,
     )
+    if found.flag in (None, "constant") and not sigma:  # A probe may be at rest until a wave comes.
+        return found, math.inf if has_ended else 0.0
+    return found, 0.0 if found.flag else math.inf if kept.is_periodic else dof

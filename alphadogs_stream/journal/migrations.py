@@ -52,7 +52,7 @@ def from_stored(stored_events: Iterable[Stored]) -> Iterator[Event]:
     for stored in stored_events:
         yield _event(stored)
         if "marks" in stored and stored["type"] != MarksChanged.type:
-            yield MarksChanged(stored["marks"])  # In format 2 they went with any other event.
+            yield MarksChanged(stored["marks"])  # They once went with any other event.
 
 
 def _event(stored: Stored) -> Event:

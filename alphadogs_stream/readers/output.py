@@ -74,6 +74,15 @@ class Output:
             self.timeline.close()
         return False
 
+    def reads_behind(self) -> int:
+        """The calls of `read` that it takes to get to what the files hold now."""
+        reads = 0
+        for path in self.files():
+            with contextlib.suppress(FileNotFoundError):
+                unread = path.stat().st_size - (path in self._files and self._files[path].offset)
+                reads += max(-(-unread // _CHUNK), 0)
+        return reads
+
     def missing_column(self, *, final: bool) -> UnknownColumn | None:
         """The error, once it is clear that the output lacks a wanted column."""
         for path, file in self._files.items():

@@ -14,10 +14,11 @@ from typing import Any, Literal
 import numpy as np
 
 from alphadogs_stream import plots
+from alphadogs_stream.estimation.average import Average
 from alphadogs_stream.report import drawing, places, tables
 from alphadogs_stream.report.concerns import Concern, concerns
 from alphadogs_stream.report.surface import Surface
-from alphadogs_stream.result import Result
+from alphadogs_stream.result import Result, Trace
 from alphadogs_stream.util.arrays import Floats
 from alphadogs_stream.util.extras import needs_extra
 from alphadogs_stream.util.text import format_value, printable
@@ -73,6 +74,24 @@ def write_report(result: Result, title: str, path: Path) -> None:
 def write_series(series: Floats, transient: int | Literal["auto"], name: str, path: Path) -> None:
     figure = Figure(figsize=(9, 4), layout="constrained")
     drawing.name_axis(plots.series(series, figure.subplots(), transient), "y", name)
+    _save(figure, path)
+
+
+def write_trace(trace: Trace, found: Average | None, name: str, path: Path) -> None:
+    """The same picture, of a series of which only the blocks were kept."""
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    ax = figure.subplots()
+    if found is None:
+        drawing.nothing(ax, "There is no mean yet.")
+    else:
+        drawing.trace(ax, trace, 0)
+        drawing.name_axis(ax, "y", name)
+        if math.isfinite(found.sigma):
+            drawing.mean(ax, found)
+    _save(figure, path)
+
+
+def _save(figure: Figure, path: Path) -> None:
     with _any_script():
         figure.savefig(path, format=path.suffix[1:].lower() or "png", dpi=120)
 

@@ -63,6 +63,7 @@ class Timeline:
         self._skip_until, self._skip_rows = -math.inf, 0
         self.expects_repeats = False  # We have restarted the solver, or it rewrites its file.
         self.new_starts = 0  # runs that went all the way back to the beginning
+        self.forgets_at_a_new_start = False  # Such a run then wins over the rows taken, too.
         self._start = math.inf
         self._last: _Stretch | None = None  # the last row added
         self._names: tuple[str, str] | None = None  # of its clock, and of its time
@@ -195,9 +196,12 @@ class Timeline:
                 reason = (
                     _RESTARTED if self.expects_repeats else _OVERLAP if is_new_run else _GOES_BACK
                 )
+            is_new_start = bool(times[0] <= self._start < before)
+            if is_new_start and self.forgets_at_a_new_start:
+                self.taken, self.taken_until, self._skip_until = 0, None, -math.inf
             replaced = self._rewind(float(times[0]), reason)
             is_new_run |= times[0] < before
-            self.new_starts += bool(times[0] <= self._start < before)
+            self.new_starts += is_new_start
             self._rises = 0 if is_new_run else self._rises
         else:
             replaced = None
