@@ -333,11 +333,12 @@ def test_an_asynchronous_client():
 
 def test_a_local_cluster_listens_on_loopback_alone_and_ctrl_c_saves(tmp_path):
     command = [*ALPHADOGS, "run", "simulators:Lorenz", "--cluster", "local(processes=2)"]
-    command += ["--max-samples", "1e12", "--checkpoint", "run", "--json"]
+    command += ["--max-samples", "1e12", "--transient", "260", "--checkpoint", "run", "--json"]
     journal = Path(tmp_path, "run/alphadogs.journal")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=tmp_path, env=ENVIRONMENT, process_group=0, **pipes) as run:
-        wait_until(lambda: journal.exists() and journal.stat().st_size > 30_000)
+        wait_until(lambda: journal.exists() and journal.stat().st_size > 10_000)
+        wait_until(lambda: sum(each.n_samples > 0 for each in load(journal.parent).points) > 2)
         family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
         sockets = [each for process in family for each in process.net_connections()]
         assert os.getpgid(run.pid) == run.pid
