@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from alphadogs_stream.api import load, optimize, optimize_sync
+    from alphadogs_stream.api import load, optimize, optimize_sync, sweep, sweep_sync
     from alphadogs_stream.estimation.average import average
     from alphadogs_stream.readers.series import read_series
     from alphadogs_stream.result import Result
@@ -15,12 +15,12 @@ if TYPE_CHECKING:
 
 __all__ = [
     "SMF", "AlphaDOGS", "Choice", "DeltaDOGS", "ExternalSolver", "Integer", "Log", "Result",
-    "Study", "average", "load", "optimize", "optimize_sync", "read_series",
+    "Study", "average", "load", "optimize", "optimize_sync", "read_series", "sweep", "sweep_sync",
 ]  # fmt: skip
 
 # Each is imported when it is first used: SciPy and Numba take over a second to load.
 _HOMES = {
-    "api": ("load", "optimize", "optimize_sync"),
+    "api": ("load", "optimize", "optimize_sync", "sweep", "sweep_sync"),
     "estimation.average": ("average",),
     "strategies.dogs.options": ("SMF", "AlphaDOGS", "DeltaDOGS"),
     "readers.series": ("read_series",),

@@ -11,6 +11,7 @@ import anyio.lowlevel
 
 from alphadogs_stream.config.arguments import DEFAULT_WORKERS, as_folder
 from alphadogs_stream.config.settings import check
+from alphadogs_stream.config.sweep import check_sweep
 from alphadogs_stream.engine.loop import Controller
 from alphadogs_stream.findings.assembly import result_of
 from alphadogs_stream.journal import store
@@ -71,9 +72,47 @@ async def optimize(
         return await Controller(settings, watcher).run()
 
 
+async def sweep(
+    streams: Callable[..., Any] | ExternalSolver,
+    designs: Any,
+    *,
+    statistics: Mapping[str, Callable[[Stats], float]] | None = None,
+    tol: float | Mapping[Any, float] | None = None,
+    rtol: float | Mapping[Any, float] | None = None,
+    adopt: Iterable[tuple[Any, Any]] | None = None,
+    max_samples: int | None = None,
+    max_cost: float | None = None,
+    max_seconds: float | None = None,
+    transient: int | Literal["auto"] = "auto",
+    cost: Callable[[dict[str, Any]], float] | Literal["seconds"] | None = None,
+    warm_start: bool | Literal["verify"] | None = None,
+    workers: int = DEFAULT_WORKERS,
+    max_live: int | None = None,
+    stall_seconds: float | None = None,
+    cluster: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    retry: bool = False,
+    seed: int | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Run given designs until each statistic of each is known well enough.
+
+    `designs` is a grid such as `{"spin": [0, 1, 2], "model": ["sst", "sa"]}`, or a list of
+    mappings. `statistics` are functions of `stats` by name; the default is each channel's mean.
+    The sweep ends when every standard error is within `tol`, or within `rtol` of its value. If a
+    budget ends it first, the errors are level.
+
+    The result's `points` are the designs in order, each with `values[name]`.
+    docs/sweeps.md describes the rest.
+    """
+    settings = check_sweep(**locals())
+    with watching(progress) as watcher:
+        return await Controller(settings, watcher).run()
+
+
 def _blocking(function: Callable[P, Coroutine[Any, Any, Result]]) -> Callable[P, Result]:
-    def optimize_sync(*args: P.args, **kwargs: P.kwargs) -> Result:
-        """`optimize` as a plain call. It also works where an event loop is running (Jupyter)."""
+    def blocking(*args: P.args, **kwargs: P.kwargs) -> Result:
         call = functools.partial(function, *args, **kwargs)
         result: Result
         if _loop_is_running():
@@ -83,8 +122,12 @@ def _blocking(function: Callable[P, Coroutine[Any, Any, Result]]) -> Callable[P,
             result = anyio.run(call)
         return result
 
-    optimize_sync.__qualname__ = optimize_sync.__name__
-    return functools.update_wrapper(optimize_sync, function, assigned=(), updated=())
+    blocking.__qualname__ = blocking.__name__ = f"{function.__name__}_sync"
+    blocking.__doc__ = (
+        f"`{function.__name__}` as a plain call. "
+        "It also works where an event loop is running (Jupyter)."
+    )
+    return functools.update_wrapper(blocking, function, assigned=(), updated=())
 
 
 def _loop_is_running() -> bool:
@@ -96,6 +139,7 @@ def _loop_is_running() -> bool:
 
 
 optimize_sync = _blocking(optimize)
+sweep_sync = _blocking(sweep)
 
 
 def load(directory: str | os.PathLike[str]) -> Result:

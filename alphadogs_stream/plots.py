@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from alphadogs_stream.estimation.average import average
+from alphadogs_stream.findings.sweep_result import SweepResult
 from alphadogs_stream.report import drawing, places
+from alphadogs_stream.report.curves import Curves
 from alphadogs_stream.report.surface import Surface
 from alphadogs_stream.result import Result
 from alphadogs_stream.util.extras import needs_extra
@@ -30,12 +32,20 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def samples(
-    result: Result, ax: Axes | None = None, parameters: str | Sequence[str] | None = None
+    result: Result,
+    ax: Axes | None = None,
+    parameters: str | Sequence[str] | None = None,
+    statistic: str | int | None = None,
 ) -> Axes:
     """Where the samples went, over a model's slice along one parameter or its contours in two.
 
     The other parameters are at the answer's values. By default: the first two that are not fixed.
+    Of a sweep: one `statistic` against one parameter, with a line for each value of the others.
     """
+    if isinstance(result, SweepResult):
+        return _of_sweep(result, ax, parameters, statistic)
+    if statistic is not None:
+        raise ValueError("statistic is for the result of a sweep")
     surface = Surface(_checked(result))
     free = surface.box.free_names
     names = [parameters] if isinstance(parameters, str) else list(parameters or free[:2])
@@ -79,9 +89,28 @@ def series(
     return ax
 
 
+def _of_sweep(
+    result: SweepResult,
+    ax: Axes | None,
+    parameters: str | Sequence[str] | None,
+    statistic: str | int | None,
+) -> Axes:
+    curves, known = Curves(result), result._statistics()
+    names = [parameters] if isinstance(parameters, str) else list(parameters or curves.names[:1])
+    if len(names) != 1 or names[0] not in result.params:
+        raise ValueError(f"parameters must be one of {list(result.params)}, not {names}")
+    if statistic is not None and known and statistic not in known:
+        raise ValueError(f"there is no statistic {statistic!r}: there are {listing(known)}")
+    ax = _axes(ax)
+    curves.draw(ax, (statistic if statistic in known else next(iter(known), None)), names[0])
+    return ax
+
+
 def _checked(result: Result) -> Result:
     if not isinstance(result, Result):
         raise TypeError(f"expected a Result, as optimize() or load() returns, not {result!r:.80}")
+    if isinstance(result, SweepResult):
+        raise ValueError("a sweep has no best point: `samples` draws its statistics")
     return result
 
 

@@ -71,6 +71,8 @@ class Point:
     params: dict[str, Any] = field(default_factory=dict)
     cost: float = 0.0
     parent: int | None = None  # the point that it started from
+    # In a sweep, each statistic by name: its "value", and that value's standard error "sigma".
+    values: dict[str | int, dict[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,7 @@ class Detail(NamedTuple):
     picture: Mapping[str, Any] = {}  # of the search's model
     purposes: tuple[str, ...] = ()  # the stage that started each point
     stages: tuple[str, ...] = ()  # and that chose each step
+    rows: Mapping[int, int] | None = None  # in `points`, by stream, where the two orders differ
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,7 +143,7 @@ class Result:
         rest = {
             each.name: [getattr(point, each.name) for point in self.points]
             for each in fields(Point)[1:]
-            if each.name not in ("stats", "params", *self._unused_columns())
+            if each.name not in ("stats", "params", "values", *self._unused_columns())
         }
         for channel in dict.fromkeys(channel for point in self.points for channel in point.stats):
             for kind in ("mean", "sigma", "std"):

@@ -16,6 +16,7 @@ _CONSTRAINED = "the problems with constraints"
 _FEASIBILITY = "the cases of feasibility"
 _LEVELS = "the problems with levels"
 _SOLVERS = "the example solvers"
+_SWEEPS = "the sweeps"
 _JUDGED = "judgement; not measured"
 
 
@@ -121,3 +122,7 @@ class Tuning:
     cold_share: float = _tuned(0.05, "The reserve for a cold check, beside its start.", _JUDGED)
     coarse_share: float = _tuned(0.015, "The same for each coarser level.", _JUDGED)
     checks_share: float = _tuned(0.25, "The most for all checks.", _JUDGED)
+
+    # Sweeps
+    sweep_pilot: int = _tuned(512, "One cold stream runs so long, to show a late change.", _SWEEPS)
+    sweep_patience: int = _tuned(2**16, "With no limit, the most for an unsettled one.", _JUDGED)

@@ -83,6 +83,14 @@ def averages_to_zero(result):
     assert result.sigma == pytest.approx(1 / math.sqrt(5000), rel=0.25)
 
 
+def sweeps_the_drag(result):
+    assert result.success
+    for point in result.points:
+        true = 1 + 0.1 * point.params["spin"] ** 2 + 0.2 * (point.params["model"] == "sa")
+        assert point.values["drag"]["sigma"] <= 0.01
+        assert point.values["drag"]["value"] == pytest.approx(true, abs=0.035)
+
+
 SCRIPTS = {
     "lorenz_fit.py": lorenz(0.05),
     "fit_to_series.py": finds_its_parameters_again,
@@ -114,6 +122,7 @@ PYTHON = {
         Truth(lambda x: (x - 0.3) ** 2, 0.02),
         Truth(van_der_pol, 0.002, error=1e-5),
     ],
+    "sweeps.md": [sweeps_the_drag],
     "watching.md": [Truth(lambda *x: bowl(x), 0.05)],
 }
 

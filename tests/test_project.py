@@ -22,10 +22,10 @@ IMPORTS = {
     "__init__": "api study solvers readers strategies estimation space",
     "api": "config report engine findings journal solvers strategies statistics",
     "study": "config engine streams",
-    "config": "engine findings solvers cluster streams readers strategies problem estimation "
-    "statistics series space",
-    "plots": "report estimation",
-    "report": "engine estimation space",
+    "config": "engine findings journal solvers cluster streams readers strategies problem "
+    "estimation statistics series space",
+    "plots": "report findings estimation",
+    "report": "engine findings estimation space",
     "engine": "findings journal cluster streams strategies problem estimation series space",
     "findings": "journal problem estimation series space",
     "journal": "streams estimation series space",
@@ -53,7 +53,7 @@ def test_the_public_names():
     assert set(alphadogs_stream.__all__) == {
         *("optimize", "optimize_sync", "load", "average", "read_series"),
         *("AlphaDOGS", "DeltaDOGS", "SMF", "ExternalSolver", "Result"),
-        *("Log", "Integer", "Choice", "Study"),
+        *("Log", "Integer", "Choice", "Study", "sweep", "sweep_sync"),
     }
     assert set(plots.__all__) == {"convergence", "samples", "trace", "series"}
     assert set(simulators.__all__) == {"ODE", "Lorenz", "Parabola", "Schwefel"}
@@ -107,6 +107,7 @@ def test_the_study_files_in_the_docs_are_valid(page, tmp_path, monkeypatch):
     whole = blocks(ROOT / "docs/solvers.md", "toml")[0]
     for part in ["", *(part for part in blocks(page, "toml") if part != whole)]:
         replaced = "|".join(tomllib.loads(part)) or "nothing"
+        replaced += "|parameters|objective|run" * ("[sweep]" in part)
         rest = re.sub(rf"^\[({replaced})\].*?(?=^\[|\Z)", "", whole, flags=re.M | re.S)
         (tmp_path / "study.toml").write_text(f"{rest}\n{part}")
         assert read_study(tmp_path / "study.toml", {}).box.names[0] == "spin"
@@ -116,6 +117,7 @@ def test_the_study_files_in_the_docs_are_valid(page, tmp_path, monkeypatch):
 def test_the_docs_name_every_argument_and_their_links_lead_somewhere():
     for function, page in (
         (alphadogs_stream.optimize, "reference.md"),
+        (alphadogs_stream.sweep, "reference.md"),
         (alphadogs_stream.ExternalSolver, "solvers.md"),
     ):
         for name in inspect.signature(function).parameters:

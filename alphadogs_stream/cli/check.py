@@ -22,7 +22,7 @@ from alphadogs_stream.estimation.estimator import Estimator, Series
 from alphadogs_stream.estimation.measurement import Measurement
 from alphadogs_stream.findings.remarks import RUN_LONGER
 from alphadogs_stream.problem.assessor import Assessor
-from alphadogs_stream.problem.problem import Objective
+from alphadogs_stream.problem.problem import Problem
 from alphadogs_stream.series import running_average
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.transient import MIN_LENGTH
@@ -32,7 +32,7 @@ from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.solvers.rehearsal import Rehearsal
 from alphadogs_stream.streams.items import StreamMistake
 from alphadogs_stream.util.arrays import Floats
-from alphadogs_stream.util.text import format_duration, format_value
+from alphadogs_stream.util.text import format_duration, format_statistic, format_value
 
 
 def check(arguments: argparse.Namespace) -> int:
@@ -40,16 +40,15 @@ def check(arguments: argparse.Namespace) -> int:
     box, launcher = settings.box, settings.streams
     assert isinstance(launcher, Launcher)
     x = settings.x0[0] if settings.x0 else box.to_user(settings.problem.region.centre)
+    if box.designs is not None:
+        say(f"The sweep has {len(box.designs)} designs.")
     say(f"Running the solver at {box.describe(x)}")
     scratch = Path(tempfile.mkdtemp(prefix="alphadogs-check-"))
     launcher = launcher.moved_to(scratch)
     launcher.plan.is_warm = bool(settings.warm_start)
-    status = (
-        0
-        if settings.problem.objective == Objective(None, settings.problem.sign)
-        and _discover(launcher, x)
-        else _rehearse(settings, launcher, x)
-    )
+    is_sweep, names_no_column = box.designs is not None, not launcher.plan.recipe.wanted.columns
+    is_open = names_no_column and _discover(launcher, x, is_sweep=is_sweep)
+    status = 0 if is_open else _rehearse(settings, launcher, x)
     shutil.rmtree(scratch, ignore_errors=True)
     return status
 
@@ -60,7 +59,7 @@ def _rehearse(settings: Settings, launcher: Launcher, x: Floats) -> int:
     except (StreamMistake, SolverError) as error:
         if isinstance(error, StreamMistake) or re.search("no rows? (in|for)", str(error)):
             for folder in launcher.plan.root.iterdir():
-                _list(discovery.look_through(folder, launcher.plan), has_objective=True)
+                _list(discovery.look_through(folder, launcher.plan))
         if isinstance(error, StreamMistake):
             raise error.kind(f"the solver's output {error}") from None
         raise
@@ -70,7 +69,7 @@ def _rehearse(settings: Settings, launcher: Launcher, x: Floats) -> int:
         raise SolverError(running_average.describe_channels(estimate.running, seen.output.names()))
     too_early = seen.has_ended and estimate.flag in ("too short", "not stationary")
     findings = [
-        *_on_its_end(seen, estimate, settings.problem.sign, too_early=too_early),
+        *_on_its_end(seen, estimate, settings.problem, too_early=too_early),
         *seen.findings,
     ]
     verdict = _warm(settings, launcher, x, seen) if settings.warm_start and not too_early else None
@@ -118,6 +117,11 @@ def _describe(seen: Rehearsal, settings: Settings, params: dict[str, Any]) -> No
     functions = settings.problem.functions(seen.output.names(), seen.samples.shape[1])
     objective, *limits = (each.at(params) for each in functions)
     moments = seen.samples.mean(axis=0), seen.samples.var(axis=0)
+    if settings.problem.objective is None:
+        say("Over these rows, transient and all:")
+        for name, each in zip(settings.problem.reported(names), [objective, *limits], strict=True):
+            say(f"  {format_statistic(name)} is {each(*moments):.6g}")
+        return
     value = objective.sign * objective(*moments)
     say(f"The objective over these rows, transient and all, is {value:.6g}.")
     for name, limit in zip(settings.problem.constraints, limits, strict=True):
@@ -142,7 +146,9 @@ def _estimate(
     return estimate, None if math.isnan(estimate.value) else measurement
 
 
-def _on_its_end(seen: Rehearsal, estimate: Estimate, sign: float, *, too_early: bool) -> list[str]:
+def _on_its_end(
+    seen: Rehearsal, estimate: Estimate, problem: Problem, *, too_early: bool
+) -> list[str]:
     ends = f"The solver ends after {len(seen.samples)} rows"
     if too_early:
         why = (
@@ -152,25 +158,32 @@ def _on_its_end(seen: Rehearsal, estimate: Estimate, sign: float, *, too_early: 
         )
         return [f"{ends}, {why}. {RUN_LONGER}"]
     if estimate.flag == "steady" and seen.has_ended:
-        value = format_value(sign * estimate.value, estimate.noise / math.sqrt(estimate.kept))
-        say(f"{ends}, in a steady state. Its last values count: the objective is {value}.")
+        value = format_value(
+            problem.sign * estimate.value, estimate.noise / math.sqrt(estimate.kept)
+        )
+        what = "the objective" if problem.objective else "the first statistic"
+        say(f"{ends}, in a steady state. Its last values count: {what} is {value}.")
     elif seen.has_ended:
         return [f"{ends}, which is early: no error bar can shrink beyond that. {RUN_LONGER}"]
     return []
 
 
-def _discover(launcher: Launcher, x: Floats) -> bool:
-    """For a study with no objective. False with nothing to choose from: one column, or none yet."""
+def _discover(launcher: Launcher, x: Floats, *, is_sweep: bool) -> bool:
+    """For a study that names no column. False if there is only one to choose from, or none yet."""
     found = anyio.run(discovery.discover, launcher, x)
     recipe = launcher.plan.recipe
     own = [each for each in found if each.output is None] if recipe.prints_rows else found
     if not found or (len(own) == 1 and len(own[0].table.numeric) == 1):
         return False
-    _list(found, has_objective=False)
+    example = json.dumps(found[0].example(), ensure_ascii=False)
+    if is_sweep:
+        _list(found, "", "[sweep]", f"statistics = [{example}]")
+    else:
+        _list(found, "", "[objective]", f"minimize = {example}")
     return True
 
 
-def _list(found: list[discovery.Found], *, has_objective: bool) -> None:
+def _list(found: list[discovery.Found], *more_lines: str) -> None:
     if not found:
         return
     say("The solver wrote these tables:")
@@ -179,11 +192,5 @@ def _list(found: list[discovery.Found], *, has_objective: bool) -> None:
     first = found[0]
     lines = [f"output = {json.dumps(first.output, ensure_ascii=False)}"] if first.output else []
     lines = ["", "[solver]", *lines] if lines else []
-    if not has_objective:
-        lines += [
-            "",
-            "[objective]",
-            f"minimize = {json.dumps(first.example(), ensure_ascii=False)}",
-        ]
-    if lines:
+    if lines := [*lines, *more_lines]:
         say("To use the first, put these lines in the study file:", *lines)

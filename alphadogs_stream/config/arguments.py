@@ -14,7 +14,7 @@ from alphadogs_stream.util.validation import is_auto, is_flag, positive_number, 
 
 # A posterior or a triangulation holds no more points than this.
 _MOST_WORKERS = MOST_GIVEN = 1000
-_MOST_CONSTRAINTS = 32
+_MOST_CONSTRAINTS, _MOST_STATISTICS = 32, 100
 
 
 class _Default(int):
@@ -80,6 +80,26 @@ def as_constraints(name: str, value: Any) -> dict[str, Callable[[Any], float]]:
     if len(value) > _MOST_CONSTRAINTS:
         raise ValueError(f"there are {len(value)} {name}, and the limit is {_MOST_CONSTRAINTS}")
     return {key: as_plain_function(f"the constraint {key!r}", each) for key, each in value.items()}
+
+
+def as_statistics(name: str, value: Any) -> dict[str, Callable[[Any], float]]:
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise TypeError(
+            f"{name} must map names to functions, as in "
+            f"{{'drag': lambda stats: stats.mean['Cd']}}, not {value!r:.80}"
+        )
+    if not 0 < len(value) <= _MOST_STATISTICS:
+        raise ValueError(f"there are {len(value)} {name}: give 1 to {_MOST_STATISTICS}")
+    return {key: as_plain_function(f"the statistic {key!r}", each) for key, each in value.items()}
+
+
+def as_tolerance(name: str, value: Any) -> float | dict[str, float]:
+    """A channel with no name goes by its index."""
+    if not isinstance(value, Mapping):
+        return positive_number(name, value)
+    if not value:
+        raise ValueError(f"{name} is empty: give a number, or one for each statistic by name")
+    return {str(key): positive_number(f"{name}[{key!r}]", each) for key, each in value.items()}
 
 
 def as_cost(name: str, value: Any) -> Callable[[dict[str, Any]], float] | Literal["seconds"]:

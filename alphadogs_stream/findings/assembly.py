@@ -8,11 +8,12 @@ import numpy as np
 from alphadogs_stream.estimation.channels import summarize
 from alphadogs_stream.estimation.pooling import Pool
 from alphadogs_stream.estimation.selection import answer
-from alphadogs_stream.findings import cold_check
+from alphadogs_stream.findings import cold_check, sweep
 from alphadogs_stream.findings.remarks import remarks
 from alphadogs_stream.journal.ledger import Ledger
 from alphadogs_stream.journal.site import Site
 from alphadogs_stream.problem.constraints import are_met
+from alphadogs_stream.problem.tolerance import unpooled
 from alphadogs_stream.result import ChannelStats, Detail, Point, Reason, Result, Trace
 from alphadogs_stream.space import grid
 
@@ -20,6 +21,11 @@ UNFINISHED = "The run has not ended: it is still going, or was cut off."
 
 
 def result_of(ledger: Ledger, pool: Pool) -> Result:
+    if ledger.box.designs is not None:
+        pools = {name: unpooled(each) for name, each in ledger.pools_of_reported().items()}
+        first = next(iter(pools.values()), pool)
+        streams = [_point(ledger, first, index) for index in range(len(ledger.sites))]
+        return sweep.result_of(ledger, pools, streams, ledger.message or UNFINISHED)
     points = [_point(ledger, pool, index) for index in range(len(ledger.sites))]
     best, sign, names = ledger.candidate, ledger.terms.sign, ledger.terms.constraints
     if best is None or ledger.sites[best].failed:
@@ -167,5 +173,6 @@ def _stats(ledger: Ledger, site: Site, sigma: float) -> ChannelStats:
 def failure(site: Site, ledger: Ledger) -> str | None:
     if site.undefined and site.status != "failed":
         what = "the objective or a constraint" if ledger.terms.constraints else "the objective"
+        what = what if ledger.terms.has_objective else "a statistic"
         return f"{what} is NaN or infinite for this point's statistics"
     return site.error

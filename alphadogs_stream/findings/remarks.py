@@ -33,6 +33,12 @@ def remarks(
     found += ledger.last_remarks if ledger.message else []
     if ledger.terms.cost_unit == "seconds" and ledger.box.levels > 1:
         found += level_order.by_seconds(ledger.box, ledger.sites)
+    return [*found, *on_the_streams(ledger, points)]
+
+
+def on_the_streams(ledger: Ledger, points: list[Point]) -> list[str]:
+    """Their failures and restarts, and what was noted while they ran."""
+    found = []
     if failed := [point for point in points if point.status == "failed"]:
         place, reason = describe(failed[0].params), str(failed[0].error).rstrip(".")
         found.append(f"{len(failed)} of {len(points)} points failed, first at {place}: {reason}.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Problem:
     objective: Objective | None
     constraints: Mapping[str, Function] = field(default_factory=dict)
     # Outcomes that are only to be known, by name. They may depend on what channels there are.
-    reported: Callable[[Channels], Mapping[str, Function]] = lambda channels: {}
+    reported: Callable[[Channels], Mapping[Any, Function]] = lambda channels: {}
     noise: float | None = None  # of the first outcome, if it is told
 
     @property

@@ -15,8 +15,10 @@ import numpy as np
 
 from alphadogs_stream import plots
 from alphadogs_stream.estimation.average import Average
+from alphadogs_stream.findings.sweep_result import SweepResult
 from alphadogs_stream.report import drawing, places, tables
-from alphadogs_stream.report.concerns import Concern, concerns
+from alphadogs_stream.report.concerns import Concern, concerns, of_failures
+from alphadogs_stream.report.curves import Curves
 from alphadogs_stream.report.surface import Surface
 from alphadogs_stream.result import Result, Trace
 from alphadogs_stream.util.arrays import Floats
@@ -28,7 +30,7 @@ with needs_extra("plot"):
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_CHANNELS = 6
+_MOST_CHANNELS, _MOST_STATISTICS = 6, 24
 _TIED = "Where limits tie parameters together, the others move so that those hold."
 _SLICES = (
     "Each curve is a slice through the answer. The streams differ in the other parameters too, so "
@@ -58,17 +60,38 @@ td:last-child { white-space: pre-wrap; min-width: 8em } summary { cursor: pointe
 
 def write_report(result: Result, title: str, path: Path) -> None:
     with _any_script():
-        surface = Surface(result)
-        sections = [
-            _answer(surface),
-            _concerns(concerns(result)),
-            *_pictures(surface),
-            _costs(surface),
-            _points(result),
-        ]
+        sections = _of_sweep(result) if isinstance(result, SweepResult) else _of_search(result)
     head = f"{_HEAD}<title>{_text(title)}</title></head>"
     page = "\n".join([head, f"<body><h1>{_text(title)}</h1>", *sections, "</body></html>\n"])
     path.write_text(page, encoding="utf-8")
+
+
+def _of_search(result: Result) -> list[str]:
+    surface = Surface(result)
+    found = _concerns(concerns(result))
+    return [_answer(surface), found, *_pictures(surface), _costs(surface), _points(result)]
+
+
+def _of_sweep(result: SweepResult) -> list[str]:
+    detail, statistics, curves = result._detail, result._statistics(), Curves(result)
+    sections = [f"<p>{_text(detail.ending)}</p><p class=note>{result._describe_cost()}.</p>"]
+    if result.success or not detail.remarks:
+        sections += [f"<p class=note>{_text(remark)}</p>" for remark in detail.remarks]
+    else:
+        sections.append(_concerns([*map(Concern, detail.remarks), *of_failures(result)]))
+    if shown := statistics[:_MOST_STATISTICS]:
+        across = len(curves.views)
+        figure, panels = _panels(len(shown) * across, across, 3.4 if len(shown) == 1 else 2.6)
+        for ax, (statistic, name) in zip(
+            panels, itertools.product(shown, curves.views), strict=True
+        ):
+            curves.draw(ax, statistic, name)
+        note = "The bars are two standard errors each way, and may be smaller than their marks."
+        if len(statistics) > len(shown):
+            note += f" These are the first {len(shown)} of {len(statistics)} statistics."
+        sections.append(_picture(figure, "The statistics", note))
+    note = "<p class=note>Each value has one standard error.</p>"
+    return [*sections, f"<h2>The designs</h2>{note}{_table(tables.designs(result))}"]
 
 
 def write_series(series: Floats, transient: int | Literal["auto"], name: str, path: Path) -> None:

@@ -15,17 +15,19 @@ from rich.table import Table
 from rich.text import Text
 
 from alphadogs_stream.engine.watching import Status, Watcher
+from alphadogs_stream.findings.sweep_result import SweepResult
 from alphadogs_stream.util.text import (
     format_cost,
     format_duration,
     format_params,
+    format_statistic,
     format_value,
     printable,
 )
 
 logger = logging.getLogger("alphadogs_stream.progress")
 
-_SHOWN_STREAMS = 6
+_SHOWN_STREAMS, _SHOWN_STATISTICS = 6, 3
 
 
 @contextlib.contextmanager
@@ -108,6 +110,8 @@ def _budget(status: Status) -> str:
 
 def _best(status: Status) -> str:
     result = status.result
+    if isinstance(result, SweepResult):
+        return _designs(result)
     if math.isnan(result.fun):
         return "no value yet"
     value = (
@@ -118,9 +122,29 @@ def _best(status: Status) -> str:
     return f"best {value} at {format_params(result.params)}"
 
 
+def _designs(result: SweepResult) -> str:
+    settled = [point for point in result.points if point.status != "failed" and not point.flag]
+    text = f"{len(settled)} of {len(result.points)} designs settled"
+    errors = [
+        f"{max(point.values[name]['sigma'] for point in settled):.2g} in {format_statistic(name)}"
+        for name in (result._statistics()[:_SHOWN_STATISTICS] if settled else ())
+    ]
+    return printable(f"{text}, with errors up to {', '.join(errors)}" if errors else text)
+
+
+def _running(status: Status) -> list[int]:
+    """As indices into the result's points."""
+    rows = status.result._detail.rows
+    return status.running if rows is None else [rows[i] for i in status.running if i in rows]
+
+
 def _streams(status: Status) -> str:
-    points = enumerate(status.result.points)
-    counts = Counter("running" if i in status.running else point.status for i, point in points)
+    running, is_sweep = _running(status), isinstance(status.result, SweepResult)
+    counts = Counter(
+        "running" if i in running else point.status
+        for i, point in enumerate(status.result.points)
+        if not is_sweep or i in running or point.n_samples or point.status != "ok"
+    )
     ended = f", {counts['ended']} ended" if counts["ended"] else ""
     live = f"{counts['running']} running, {counts['ok']} paused"
     return f"streams: {live}{ended}, {counts['failed']} failed"
@@ -130,7 +154,7 @@ def _details(status: Status) -> Iterator[Text]:
     """A line for each of the first running streams, and for the last that failed."""
     result = status.result
     failed = [i for i, point in enumerate(result.points) if point.status == "failed"]
-    for index in [*status.running[:_SHOWN_STREAMS], *failed[-1:]]:
+    for index in [*_running(status)[:_SHOWN_STREAMS], *failed[-1:]]:
         point = result.points[index]
         place = result._place_of(point)
         if point.status == "failed":

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from alphadogs_stream.findings.sweep_result import SweepResult
 from alphadogs_stream.report.surface import Surface
 from alphadogs_stream.result import ChannelStats, Point, Result
 from alphadogs_stream.space.axes import Axis, ChoiceAxis, LogAxis
@@ -117,6 +118,15 @@ def points(result: Result) -> Rows:
         *(row(*pair) for pair in ordered),
     ]
     return _without_empty_columns(rows)
+
+
+def designs(result: SweepResult) -> Rows:
+    """In their order."""
+    (*header, _), *rows = result._rows(result._statistics())
+    table = [[*header, "discarded", "remark"]]
+    for (*cells, state), point in zip(rows, result.points, strict=True):
+        table.append([*cells, str(point.n_discarded), point.error or state])
+    return _without_empty_columns(table)
 
 
 def _without_empty_columns(rows: Rows) -> Rows:

@@ -8,9 +8,10 @@ import math
 
 from alphadogs_stream.series.transient import MIN_LENGTH
 
-LEAST_DOF = 8.0
+# Where this decides, ±2σ covers 94% of autoregressive series. With 8, it covers 90%.
+LEAST_DOF = 16.0
 # Shares of the samples so far: the least step, and the step while the error bar says little.
-_LEAST_STEP, _BLIND_STEP = 0.04, 0.3
+_LEAST_STEP, _BLIND_STEP = 0.06, 0.3
 
 
 def samples_to_add(sigma: float, dof: float, kept: int, tolerance: float) -> int:

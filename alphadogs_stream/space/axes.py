@@ -19,6 +19,8 @@ from alphadogs_stream.util.arrays import Floats, Ints
 # stream borrows its noise, or its start, from another level at its place before a distant stream.
 LEVEL_GAP = 1 / 16
 MOST_LEVELS = 8
+# Each takes a coordinate, and the default method takes no more of those.
+MOST_CHOICES = 100
 _ULPS = 16
 
 
@@ -111,6 +113,25 @@ class IntegerAxis(Axis):
 
     def stored(self) -> Any:
         return {"range": [int(self.low), int(self.high)], "integer": True}
+
+
+class ListedAxis(Axis):
+    """A range in which only some numbers are run. Each of those is seen as it was given."""
+
+    def __init__(self, low: float, high: float, values: Sequence[Any], *, is_whole: bool) -> None:
+        super().__init__(low, high)
+        self.is_discrete = is_whole
+        self._given = {float(each): each for each in reversed(values)}
+        self._listed = np.array(sorted(self._given))
+
+    def decode(self, unit: Floats) -> Floats:
+        return np.asarray(self._listed[np.abs(unit - self.encode(self._listed).T[0]).argmin(-1)])
+
+    def value(self, x: float) -> Any:
+        return self._given.get(x, int(x) if self.is_discrete else float(x))
+
+    def stored(self) -> Any:
+        return {"range": [self.low, self.high], "integer": self.is_discrete}
 
 
 class ChoiceAxis(IntegerAxis):
@@ -236,6 +257,18 @@ def axis_of(name: object, given: Any) -> Axis:
     if low > high:
         raise ValueError(f"bounds for {name!r} are reversed: low {low} is above high {high}")
     return Axis(low, high)
+
+
+def listed_axis(stored: Mapping[str, Any], values: Sequence[Any]) -> Axis:
+    """Of a box that lists its designs. `values` are its choices, or the designs' numbers."""
+    if "choices" not in stored:
+        return ListedAxis(
+            stored["range"][0], stored["range"][1], values, is_whole=stored["integer"]
+        )
+    axis = ChoiceAxis(values)
+    if axis.width > MOST_CHOICES:  # No model needs them equally far apart.
+        axis.width = 1
+    return axis
 
 
 def kind_of(stored: Any) -> Any:

@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from alphadogs_stream.space.axes import Axis, LevelAxis, axis_of, kind_of, level_axis
+from alphadogs_stream.space.axes import (
+    MOST_CHOICES,
+    Axis,
+    LevelAxis,
+    axis_of,
+    kind_of,
+    level_axis,
+    listed_axis,
+)
 from alphadogs_stream.util.arrays import Floats, Mask
 from alphadogs_stream.util.text import describe
 
 _NEAR_A_BOUND = 0.005
-# Each takes a coordinate, and the default method takes no more of those.
-_MOST_CHOICES = 100
 
 
 class Box:
@@ -22,8 +28,9 @@ class Box:
     A level of fidelity is the last entry of an `x` here, and is left out of those that users see.
     """
 
-    def __init__(self, axes: dict[str, Axis]) -> None:
-        self.axes, self.names = axes, tuple(axes)
+    def __init__(self, axes: dict[str, Axis], designs: Floats | None = None) -> None:
+        """`designs` are rows of `x`, if only those are to be run."""
+        self.axes, self.names, self.designs = axes, tuple(axes), designs
         self.low = np.array([axis.low for axis in axes.values()])
         self.high = np.array([axis.high for axis in axes.values()])
         last = axes[self.names[-1]]
@@ -51,10 +58,10 @@ class Box:
         if not bounds:
             raise ValueError("bounds is empty: give (low, high) for at least one parameter")
         axes = {name: axis_of(name, given) for name, given in bounds.items()}
-        if (count := sum(axis.width for axis in axes.values() if axis.width > 1)) > _MOST_CHOICES:
+        if (count := sum(axis.width for axis in axes.values() if axis.width > 1)) > MOST_CHOICES:
             raise ValueError(
                 f"the choices have too many values: they come to {count}, and the limit is "
-                f"{_MOST_CHOICES}. For numbers in a row, use Integer, or integer = true"
+                f"{MOST_CHOICES}. For numbers in a row, use Integer, or integer = true"
             )
         if fidelity is not None:
             name, levels = level_axis(fidelity)
@@ -65,6 +72,9 @@ class Box:
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "Box":
+        if any("designs" in each for each in stored.values()):
+            axes = {n: listed_axis(s, s.get("choices", s["designs"])) for n, s in stored.items()}
+            return cls(axes, np.array([s["designs"] for s in stored.values()], dtype=float).T)
         levels = {name: each["levels"] for name, each in stored.items() if "levels" in each}
         kinds = {name: kind_of(each) for name, each in stored.items() if name not in levels}
         return cls.parse(kinds, levels or None)
@@ -85,7 +95,14 @@ class Box:
         return np.append(x[:-1], self.stored()[self.level_name]["levels"].index(label))
 
     def stored(self) -> dict[str, Any]:
-        return {name: axis.stored() for name, axis in self.axes.items()}
+        stored = {name: axis.stored() for name, axis in self.axes.items()}
+        for column, (name, axis) in enumerate(self.axes.items()):
+            if self.designs is not None:
+                given = map(
+                    axis.value if axis.is_ordered else int, self.designs[:, column].tolist()
+                )
+                stored[name]["designs"] = [x if isinstance(x, int) else float(x) for x in given]
+        return stored
 
     def _free(self) -> Iterator[tuple[int, Axis, slice]]:
         """Each free axis, with its place in `x` and its coordinates."""

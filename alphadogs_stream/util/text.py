@@ -2,10 +2,11 @@
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 _LISTING, _LONGEST_NAME = 600, 200  # characters
+_MOST_PLACES = 3
 
 
 class Notice(NamedTuple):
@@ -46,6 +47,11 @@ def format_setting(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(getattr(value, "__name__", value))
 
 
+def format_statistic(name: str | int) -> str:
+    """The mean of a channel with no name goes by that channel's index."""
+    return name if isinstance(name, str) else f"mean({name})"
+
+
 def describe(params: Mapping[str, object]) -> str:
     """A point, within a sentence."""
     return ", ".join(f"{name}={format_setting(each)}" for name, each in params.items())
@@ -53,6 +59,12 @@ def describe(params: Mapping[str, object]) -> str:
 
 def format_params(params: Mapping[str, object]) -> str:
     return printable(", ".join(f"{name} = {format_setting(each)}" for name, each in params.items()))
+
+
+def describe_some(places: Sequence[Mapping[str, object]]) -> str:
+    """The first of several points, within a sentence."""
+    more = len(places) - _MOST_PLACES
+    return "; ".join(map(describe, places[:_MOST_PLACES])) + f" and {more} more" * (more > 0)
 
 
 def listing(names: Iterable[object]) -> str:

@@ -17,7 +17,15 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from alphadogs_stream import SMF, AlphaDOGS, ExternalSolver, load, optimize, optimize_sync
+from alphadogs_stream import (
+    SMF,
+    AlphaDOGS,
+    ExternalSolver,
+    load,
+    optimize,
+    optimize_sync,
+    sweep_sync,
+)
 from alphadogs_stream.cluster import host, link
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.streams.fleet import Past
@@ -97,6 +105,15 @@ def test_one_worker_gives_the_bits_of_a_local_run(client, streams, tmp_path):
     options["method"] = AlphaDOGS(initial=12_000, supplement=20_000)
     remote = optimize_sync(streams, cluster=client, checkpoint=tmp_path, **options)
     assert bits(remote) == bits(optimize_sync(streams, **options)) == bits(load(tmp_path))
+
+
+def test_a_sweep_gives_the_bits_of_a_local_one_and_uses_all_workers(client):
+    options = {"designs": {"rho": [26, 28], "beta": 2.5}, "tol": 0.2, "seed": 0}
+    remote = sweep_sync(Lorenz(), cluster=client, workers=1, **options)
+    assert bits(remote) == bits(sweep_sync(Lorenz(), **options))
+    shared = sweep_sync(Lorenz(), cluster=client, **options)
+    assert shared.success
+    assert [step.kind for step in shared.history[:2]] == ["identify"] * 2
 
 
 def test_the_lorenz_fit(client):

@@ -27,5 +27,5 @@ def test_a_known_noise_is_reached_in_few_steps_and_hardly_overshot(needed):
     kept, steps = 16, 0
     while more := samples_to_add(math.sqrt(needed / kept), kept - 1, kept, 1.0):
         kept, steps = kept + more, steps + 1
-    assert needed <= kept <= 1.05 * needed
+    assert needed <= kept <= 1.07 * needed
     assert steps <= math.log2(needed) + 3

@@ -1,20 +1,24 @@
 """study.toml, read into the settings of a run."""
 
 import contextlib
+import functools
 import inspect
 import re
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from alphadogs_stream.cluster.launch import Wish
+from alphadogs_stream.config.designs import columns_of
 from alphadogs_stream.config.options import Where, options_of
 from alphadogs_stream.config.settings import check
+from alphadogs_stream.config.study_file import sweep
 from alphadogs_stream.config.study_file.choices import parse_cluster, parse_method
 from alphadogs_stream.config.study_file.formula import LONGEST, Formula, Named
-from alphadogs_stream.config.study_file.problem import read_problem
+from alphadogs_stream.config.study_file.problem import Problem, read_problem
+from alphadogs_stream.config.sweep import check_sweep
 from alphadogs_stream.engine.settings import Settings
 from alphadogs_stream.readers.text.decoding import decode
 from alphadogs_stream.solvers.external import ExternalSolver
@@ -33,6 +37,7 @@ _TABLES = {
     "solver": tuple(inspect.signature(ExternalSolver).parameters.keys() - {"columns", "derived"}),
     "objective": ("minimize", "maximize", "subject_to"),
     "run": tuple(options_of(Where.RUN_TABLE)),
+    "sweep": sweep.KEYS,
     "cluster": (),
     "adopt": ("x", "output", "running", "pid", "pause"),
 }
@@ -102,10 +107,11 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
     _check_keys(study, _TABLES, "the top level")
-    parameters, solver = _table(study, "parameters"), _table(study, "solver")
-    if "command" not in solver:
-        raise ValueError('[solver] needs a command, such as command = ["pisoFoam"]')
-    bounds = {name: _bounds(name, value) for name, value in parameters.items()}
+    return (_of_sweep if "sweep" in study else _of_search)(study, overrides)
+
+
+def _of_search(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
+    bounds = {name: _bounds(name, value) for name, value in _table(study, "parameters").items()}
     names = [name for name, kind in bounds.items() if _is_numeric(kind)]
     fidelity = _table(study, "fidelity") if "fidelity" in study else None
     for name, levels in (fidelity or {}).items():
@@ -114,12 +120,49 @@ def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
         ):
             raise ValueError(f"[fidelity] {name} must be a list of levels, the cheapest first")
         names += [name] * (not any(isinstance(level, str) for level in levels))
+
+    def read(known: dict[str, Formula]) -> Problem | None:
+        if "objective" not in study:
+            return None
+        return read_problem(_table(study, "objective"), names, known)
+
+    streams, arguments = _common(study, overrides, names, read)
+    arguments["method"] = parse_method(arguments.get("method", "default"))
+    return check(streams, bounds, fidelity=fidelity, **arguments)
+
+
+def _of_sweep(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
+    for name, advice in (
+        ("parameters", "give the parameters' values in its designs"),
+        ("objective", "name what is to be known in its statistics"),
+        ("fidelity", "make the level a parameter of its designs"),
+    ):
+        if name in study:
+            raise ValueError(f"a study with [sweep] takes no [{name}]: {advice}")
+    table = _table(study, "sweep")
+    designs = sweep.read_sweep_designs(table)
+    columns = columns_of(designs).items()
+    names = [name for name, values in columns if not any(isinstance(v, str) for v in values)]
+    tolerances: dict[str, Any] = {key: table[key] for key in ("tol", "rtol") if key in table}
+    if "run" in study and (twice := tolerances.keys() & _table(study, "run")):
+        raise ValueError(f"{min(twice)} is in both [sweep] and [run]: keep the one in [sweep]")
+    read = functools.partial(sweep.read_statistics, table, names)
+    streams, arguments = _common(study, {**tolerances, **overrides}, names, read)
+    return check_sweep(streams, designs, **arguments)
+
+
+def _common(
+    study: dict[str, Any],
+    overrides: Mapping[str, Any],
+    names: list[str],
+    read: Callable[[dict[str, Formula]], Problem | None],
+) -> tuple[ExternalSolver, dict[str, Any]]:
+    """The solver, and the keywords to run it with. `names` are the numeric parameters."""
+    if "command" not in (solver := _table(study, "solver")):
+        raise ValueError('[solver] needs a command, such as command = ["pisoFoam"]')
     derived = _derived(_table(study, "derived") if "derived" in study else {}, names)
     # What depends on the seed is no function of the point.
-    known = _without_seed(derived)
-    problem = (
-        read_problem(_table(study, "objective"), names, known) if "objective" in study else None
-    )
+    problem = read(known := _without_seed(derived))
     streams = ExternalSolver(**solver, derived=derived, columns=problem and problem.columns)
     if problem:
         wanted = replace(streams._recipe.wanted, formulas=problem.row_formulas)
@@ -129,18 +172,10 @@ def _settings(study: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
         raise ValueError("write each adopted run under a heading [[adopt]], with two brackets")
     adopt = [_adoption(entry, streams) for entry in entries]
     run = {**(_table(study, "run") if "run" in study else {}), **overrides}
-    run["method"] = parse_method(run.get("method", "default"))
     if run.get("cost", "seconds") != "seconds":
         formula = _formula("[run] cost", run["cost"], [*names, *known])
         run["cost"] = lambda params: formula(Named(params, known))
-    return check(
-        streams,
-        bounds,
-        adopt=adopt,
-        fidelity=fidelity,
-        **(problem.arguments if problem else {}),
-        **run,
-    )
+    return streams, {"adopt": adopt, **(problem.arguments if problem else {}), **run}
 
 
 def _is_numeric(kind: Any) -> bool:
