@@ -109,14 +109,6 @@ def measure(case, seed, **options):
     return result.n_samples / case.least_samples(), errors
 
 
-def spread_under_a_budget(case, seed):
-    """The largest error over the least, with half of the samples that `tol` takes."""
-    budget = int(case.least_samples() / 2)
-    result = sweep_sync(case, case.designs, tol=case.tol, max_samples=budget, seed=seed)
-    sigmas = [point.sigma for point in result.points]
-    return max(sigmas) / min(sigmas)
-
-
 if __name__ == "__main__":
     arguments = runner.options(__doc__, 100, CASES)
     runner.header("case", "least samples", "samples over that", "within 2σ", "bias in σ")

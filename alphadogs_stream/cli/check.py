@@ -169,11 +169,11 @@ def _on_its_end(
 
 
 def _discover(launcher: Launcher, x: Floats, *, is_sweep: bool) -> bool:
-    """For a study that names no column. False if there is only one to choose from, or none yet."""
+    """For a study that names no column. False if there is nothing to choose, or no table yet."""
     found = anyio.run(discovery.discover, launcher, x)
     recipe = launcher.plan.recipe
     own = [each for each in found if each.output is None] if recipe.prints_rows else found
-    if not found or (len(own) == 1 and len(own[0].table.numeric) == 1):
+    if not found or (len(own) == 1 and len(own[0].table.numeric) == 1) or (is_sweep and own):
         return False
     example = json.dumps(found[0].example(), ensure_ascii=False)
     if is_sweep:

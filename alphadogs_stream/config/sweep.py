@@ -23,6 +23,8 @@ from alphadogs_stream.journal.ledger import Ledger
 from alphadogs_stream.problem.budget import price_at
 from alphadogs_stream.problem.problem import Channels, Function, Problem
 from alphadogs_stream.problem.tolerance import Tolerance
+from alphadogs_stream.readers.text.headers import time_column
+from alphadogs_stream.solvers.external import ExternalSolver
 from alphadogs_stream.solvers.launcher import Launcher
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.space.designs import Designs
@@ -47,7 +49,8 @@ def check_sweep(streams: Any, designs: Any, **given: Any) -> Settings:
             raise ValueError(f"adopt[{number}] is at {box.describe(each.x)}, which is no design")
     for x in region.x if callable(options["cost"]) else ():
         price_at(options["cost"], box, x)
-    reported = functools.partial(_reported, statistics, tolerance)
+    reads_all = isinstance(streams, ExternalSolver) and not streams._recipe.wanted.columns
+    reported = functools.partial(_reported, statistics, tolerance, has_clocks=reads_all)
     warm_start = warm_start_of(streams, options)
     strategy = sweep(
         Wanted(region, tolerance, Tuning(), from_cold=warm_start == "verify"),
@@ -79,10 +82,17 @@ def _earlier_box(checkpoint: Path | None) -> Box | None:
 
 
 def _reported(
-    statistics: Mapping[str, Function] | None, tolerance: Tolerance, channels: Channels
+    statistics: Mapping[str, Function] | None,
+    tolerance: Tolerance,
+    channels: Channels,
+    *,
+    has_clocks: bool,
 ) -> Mapping[Any, Function]:
     if statistics:
         return statistics
+    channels = list(channels)
+    while has_clocks and channels[1:] and (at := time_column((*map(str, channels),))) is not None:
+        del channels[at]
     if len(channels) > MOST_READ:
         raise ValueError(
             f"the streams have {len(channels)} channels, and a sweep can follow {MOST_READ}: "

@@ -90,6 +90,9 @@ def _on_unsettled(ledger: Ledger, points: list[Point], ending: str) -> list[str]
     ):
         if places := [p.params for p in points if (p.flag, p.status) == (flag, status)]:
             found.append(text.format(describe_some(places)))
+    flags = [point.flag for point in points]
+    if all(flags) and "not stationary" in flags and len(points[0].values) > 1:
+        found.append("If one statistic cannot settle, such as a clock, leave it out.")
     if any(p.flag and p.status == "ended" for p in points) and RUN_LONGER not in ending:
         found.append(RUN_LONGER)
     for point in [p for p in points if p.status == "ended" and p.error][:1]:

@@ -50,7 +50,8 @@ def unpooled(pool: Pool) -> Pool:
     Designs that were chosen by hand may differ widely in noise. A loan would then stop a loud one
     early, and keep a quiet one running. A constant one may only be waiting for its first event.
     """
-    own = pool.noise * student_factor(pool.dof) / np.sqrt(np.maximum(pool.kept, 1))
+    # A run stops soonest on an error bar that is too small, so that counts as less well known.
+    own = pool.noise * student_factor(pool.dof / 2) / np.sqrt(np.maximum(pool.kept, 1))
     own = np.hypot(own, pool.leftover)
     sigma = np.where(pool.proven & (pool.noise > 0), own, np.maximum(own, pool.sigma))
     return replace(pool, sigma=np.where(pool.steady, pool.sigma, sigma))

@@ -18,7 +18,7 @@ class Concern(NamedTuple):
 
 
 def concerns(result: Result) -> list[Concern]:
-    found = [*_of_the_answer(result), *of_failures(result)]
+    found = [*_of_the_answer(result), *_of_failures(result)]
     if restarts := sum(point.n_restarts for point in result.points):
         text = f"Streams with no snapshot were restarted as new runs: {restarts} in all."
         found.append(Concern(f"{text} Each paid a transient of its own."))
@@ -56,7 +56,7 @@ def _of_the_answer(result: Result) -> list[Concern]:
     return found
 
 
-def of_failures(result: Result) -> list[Concern]:
+def _of_failures(result: Result) -> list[Concern]:
     by_error: dict[str, list[Point]] = defaultdict(list)
     for point in result.points:
         if point.error is not None:

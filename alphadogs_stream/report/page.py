@@ -17,7 +17,7 @@ from alphadogs_stream import plots
 from alphadogs_stream.estimation.average import Average
 from alphadogs_stream.findings.sweep_result import SweepResult
 from alphadogs_stream.report import drawing, places, tables
-from alphadogs_stream.report.concerns import Concern, concerns, of_failures
+from alphadogs_stream.report.concerns import Concern, concerns
 from alphadogs_stream.report.curves import Curves
 from alphadogs_stream.report.surface import Surface
 from alphadogs_stream.result import Result, Trace
@@ -78,7 +78,7 @@ def _of_sweep(result: SweepResult) -> list[str]:
     if result.success or not detail.remarks:
         sections += [f"<p class=note>{_text(remark)}</p>" for remark in detail.remarks]
     else:
-        sections.append(_concerns([*map(Concern, detail.remarks), *of_failures(result)]))
+        sections.append(_concerns([*map(Concern, detail.remarks)]))
     if shown := statistics[:_MOST_STATISTICS]:
         across = len(curves.views)
         figure, panels = _panels(len(shown) * across, across, 3.4 if len(shown) == 1 else 2.6)

@@ -117,3 +117,11 @@ def test_check_run_and_status(tmp_path, capsys):
     assert json.loads(command("status", tmp_path / "saved", "--json")) == result
     table = command("status", tmp_path / "saved", "--csv")
     assert table.startswith("x,drag,sigma(drag),shifted,sigma(shifted),n_samples,")
+
+
+def test_the_default_statistics_of_a_solver_leave_out_its_clock(tmp_path, capsys):
+    text = "[sweep]\ndesigns = [{ x = 0.3 }]\ntol = 0.01\n[run]\ntransient = 0\nmax_samples = 500"
+    assert main(["check", str(path := study(tmp_path, text))]) == 0
+    assert "  drag is " in capsys.readouterr().out
+    assert main(["run", str(path), "--json"]) == 0
+    assert list(json.loads(capsys.readouterr().out)["points"][0]["values"]) == ["drag"]

@@ -16,6 +16,8 @@ from alphadogs_stream.util.arrays import Floats, Ints
 
 # A stream may run so many times as long as any took to be trusted, before it is given up.
 _PATIENCE = 4
+# If so many are given up before any is trusted, the others will fare no better.
+_HOPELESS = 3
 
 
 class Wanted(NamedTuple):
@@ -64,6 +66,8 @@ class Sweep:
         most = np.full(len(seen), np.inf)
         if not self.context.goal.is_bounded:
             most[:] = max(self.tuning.sweep_patience, _PATIENCE * self.longest_trusted)
+            if not self.longest_trusted and (seen.pulled >= most).sum() >= _HOPELESS:
+                return standing.members[:0]
         most[standing.checks] = _PATIENCE * seen.pulled[standing.own].max(initial=0)
         is_open = ~(standing.trusted | seen.failed | seen.ended) & (seen.pulled < most)
         return standing.members[is_open[standing.members]]

@@ -77,13 +77,17 @@ class Equilibrate:
     def propose(self, sweep: Sweep) -> Choice:
         context, standing, streams = sweep.context, sweep.standing, sweep.unsettled
         seen, budget = context.seen, context.budget
-        if self._within_its_share and len(streams):
+        # Until one has settled, one long run says more than many short ones.
+        goes_deep = not (sweep.longest_trusted or context.goal.is_bounded)
+        if self._within_its_share and len(streams) and not goes_deep:
             share = max(sweep.tuning.unsettled_share / len(streams), 1 / len(standing.members))
             whole = budget.total if budget.is_finite else budget.spent
             streams = streams[seen.effort[streams] < share * whole]
         streams = streams[seen.available[streams]]
-        shortest = streams[np.argsort(seen.pulled[streams], kind="stable")]
-        chosen = shortest[: batch_size(context, sweep.tuning)].tolist()
+        streams = streams[
+            np.argsort(seen.pulled[streams] * (-1 if goes_deep else 1), kind="stable")
+        ]
+        chosen = streams[: batch_size(context, sweep.tuning)].tolist()
         return [Pull.more(context, stream, standing.step(stream)) for stream in chosen]
 
 
@@ -122,7 +126,9 @@ class Pilot:
     def propose(self, sweep: Sweep) -> Choice:
         context, tuning, seen = sweep.context, sweep.tuning, sweep.context.seen
         own = sweep.standing.own
-        if not len(cold := own[(seen.measured & ~seen.is_warm & ~seen.ended)[own]]):
+        cold = own[(seen.measured & ~seen.is_warm)[own]]
+        has_shown_all = (seen.ended & seen.settled)[cold].any()
+        if has_shown_all or not len(cold := cold[~seen.ended[cold]]):
             return None
         stream = int(cold[seen.pulled[cold].argmax()])
         pulled, wanted = int(seen.pulled[stream]), float(tuning.sweep_pilot)

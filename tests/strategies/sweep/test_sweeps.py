@@ -149,6 +149,17 @@ def test_a_stream_that_never_settles_starves_no_other_and_is_given_up(budget):
             assert result.n_samples < 100_000
 
 
+def test_a_channel_that_drifts_everywhere_is_not_waited_for_at_every_design():
+    def streams(x, rng):
+        for start in itertools.count(0, 512):
+            yield np.column_stack([np.arange(start, start + 512), rng.normal(size=512)])
+
+    result = sweep_sync(streams, {"a": range(5)}, tol=0.1, seed=0)
+    assert result.reason == "unresolved"
+    assert sorted(point.n_samples > 5000 for point in result.points) == [False] * 2 + [True] * 3
+    assert "such as a clock" in result.message
+
+
 @pytest.mark.parametrize("length", [None, 150])
 def test_a_steady_solver_gives_its_last_values(length):
     def streams(x):
