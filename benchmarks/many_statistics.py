@@ -2,7 +2,7 @@
 
 A fit's statistics are smooth functions of 3 parameters, under noise that differs tenfold between
 them. It grows with the root of their count, so that all fits hold about the same information.
-Regrets are geometric means, with the relative standard error.
+The transient is told to be 0. Regrets are geometric means, with the relative standard error.
 """
 
 import functools

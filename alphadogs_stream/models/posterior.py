@@ -134,20 +134,15 @@ class Posterior:
         return self.weights > _IDLE
 
     @property
-    def _hypers_that_matter(self) -> list[Hyper]:
-        return [
-            self._hypers[group] for group in np.unique(np.array(self._fit.groups)[self.matters])
-        ]
-
-    @property
     def length(self) -> float:
         """The shortest distance over which a response departs from its trend."""
-        return min(float(each.kernel.lengths.min()) for each in self._hypers_that_matter)
+        return min(float(each.kernel.lengths.min()) for each in self._hypers)
 
     @property
     def largest_gain(self) -> float:
         """How much of what the true level does shows on the best of the coarser ones."""
-        return max(each.largest_gain for each in self._hypers_that_matter)
+        groups = np.array(self._fit.groups)[self.matters]
+        return max(self._hypers[group].largest_gain for group in groups)
 
     def means(self, places: Floats) -> Floats:
         """Places × responses."""
