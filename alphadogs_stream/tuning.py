@@ -29,7 +29,6 @@ class Tuning:
     # Lengths and costs
     pulls: int = _tuned(64, "A budget is spent in about so many pulls.", _DESIGN)
     growth: float = _tuned(0.03, "With no budget, a pull is this share of all so far.", _DESIGN)
-    least_pull: int = _tuned(16, "Early pulls have so many decorrelation lengths.", _DESIGN)
     initial_length: float = _tuned(0.4, "A new stream gets this share of a pull.", _DESIGN)
     contrast: float = _tuned(
         4.0, "A stream of the initial design resolves a typical gap by so many errors.", _DESIGN
@@ -67,21 +66,23 @@ class Tuning:
     )
     groups: int = _tuned(8, "The statistics share at most so many kernels.", "many statistics")
     refit: float = _tuned(1.2, "The samples grow by this factor between fits.", _DESIGN)
-    restart_fit: int = _tuned(3, "One fit in so many also starts from the prior.", _DESIGN)
     trusted_fit: int = _tuned(3, "Fits before this one support no claim.", _CLAIMS)
     failure_berth: float = _tuned(0.4, "How far the berth of failures can grow.", "failing regions")
+    failure_power: int = _tuned(4, "The power of safety in a pull's value.", "failing regions")
     interval_width: float = _tuned(1.2, "The factor on deviations for `interval`.", "intervals")
 
     # Shares of the stages
     dogs_share: float = _tuned(1 / 16, "α-DOGS's share.", "any share keeps the guarantee")
     exploration_share: float = _tuned(1 / 72, "Other basins get n times this.", _HARTMANN)
     exploration_most: float = _tuned(1 / 12, "And at most this.", _HARTMANN)
-    exploration_pause: int = _tuned(2, "Steps between looks; three times that if none.", _JUDGED)
+    exploration_lead: float = _tuned(3.0, "It may run so far ahead of its share.", _HARTMANN)
+    exploration_pause: int = _tuned(
+        2, "Steps between its pulls; three times that if none.", _JUDGED
+    )
     revisit: float = _tuned(1.5, "Growth between visits to the minimizer.", _DESIGN)
+    revisit_after: int = _tuned(8, "The first is after the cost of so many starts.", _LEVELS)
     final_share: float = _tuned(0.1, "The final average's share.", "`sigma` against the regret")
     final_piece: float = _tuned(0.4, "Of that, what is pulled at once.", _DESIGN)
-    tie: float = _tuned(0.3, "Places within this share of the regret are as good.", _DESIGN)
-    tie_at_a_constraint: float = _tuned(0.1, "The same, at a constraint.", _CONSTRAINED)
 
     # Other basins
     exploration_z: float = _tuned(6.0, "The z-score up to which a basin is tried.", _HARTMANN)
@@ -91,10 +92,10 @@ class Tuning:
     basin_z: float = _tuned(3.0, "In a second basin, up to so many times more.", _CLAIMS)
 
     # Local search
+    maturity: int = _tuned(4, "It waits for so many times n steps of the model.", _COCO)
     resolved: float = _tuned(2.0, "Errors of so many times the noise are no misfit.", _COCO)
     crowded: float = _tuned(0.05, "Best points within this range show no fit.", _COCO)
     region_width: float = _tuned(2.0, "The trust region's width, in that of its points.", _COCO)
-    region_depth: float = _tuned(3.0, "It holds all within so many times the noise.", _COCO)
     first_step: float = _tuned(0.2, "CMA-ES's first step size.", "Hansen's tutorial")
     generations: int = _tuned(10, "Its generations for each parameter.", _COCO)
     population: int = _tuned(24, "Its largest population.", "8 to 40 on COCO in 5-D")
@@ -109,6 +110,9 @@ class Tuning:
     own_stream: float = _tuned(
         2.5, "The factor on the final share, if it must show them met.", _LEVELS
     )
+    own_piece: float = _tuned(0.7, "Of that, what is then pulled at once.", _LEVELS)
+    own_margin: float = _tuned(1.5, "The factor on that stream's error.", _LEVELS)
+    miss_weight: float = _tuned(0.1, "The objective's weight in the nearest miss.", _JUDGED)
 
     # Claims
     overconfidence: float = _tuned(2.0, "The factor on the bound of the regret.", _CLAIMS)

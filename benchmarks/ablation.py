@@ -19,7 +19,7 @@ from alphadogs_stream.engine.loop import Controller
 from alphadogs_stream.strategies.default import default
 from alphadogs_stream.strategies.stages import alpha_dogs, equilibrate, explore, maximize
 from alphadogs_stream.tuning import Tuning
-from benchmarks import claims, coco, runner
+from benchmarks import claims, coco, coverage, runner
 from benchmarks.problems import Noisy
 from benchmarks.suite import DESIGN
 
@@ -27,25 +27,20 @@ from benchmarks.suite import DESIGN
 RULES = {
     "α-DOGS's share": alpha_dogs.AlphaDOGSShare,
     "exploration": explore.Explore,
-    "exploration for narrow wells": "narrow",
     "CMA-ES": {"evolution_share": 0.0},
     "visits to the minimizer": maximize.Revisit,
     "three quarters of the initial design": {"design_size": 1},
     "shorter streams in the initial design": {"contrast": 1e100},
     "the handicap of new streams": {"new_stream_handicap": 1.0},
-    "the preference for long streams": {"tie": 0.0},
     "the charge for a start's bias": {"start_charge": 0.0},
     "outlasting the best's transient": equilibrate.Outlast,
-    "fits from the prior": {"restart_fit": 10**9},
-    "longer early pulls": {"least_pull": 0},
     "shorter new streams": {"initial_length": 1.0},
-    "the trust region's depth": {"region_depth": 0.0},
 }
 _RUNS = 16
 
 
-def _design(name, seed):
-    problem = DESIGN[name](seed)
+def _of(make, seed):
+    problem = make(seed)
     return problem.streams, problem.truth, {"max_samples": problem.budget}
 
 
@@ -55,15 +50,17 @@ def _coco(name, seed):
 
 
 FAMILIES = {
-    "design": {name: partial(_design, name) for name in DESIGN},
+    "design": {name: partial(_of, make) for name, make in DESIGN.items()},
     "COCO": {name: partial(_coco, name) for name in coco.CASES},
     "claims": {name: make for name, make in claims.CASES.items() if "tol" in make(0)[2]},
+    "transients": {
+        name: partial(_of, coverage.CASES[name])
+        for name in ("correlated", "transients", "varying transient")
+    },
 }
 
 
 def _leave_out(stage, kinds):
-    if "narrow" in kinds and isinstance(stage, explore.Explore):
-        stage.searches = stage.searches[:1]
     if hasattr(stage, "stages"):
         stage.stages = [_leave_out(each, kinds) for each in stage.stages if type(each) not in kinds]
     return stage

@@ -92,7 +92,7 @@ def test_the_engine_knows_no_strategy_and_builds_no_pull():
 def test_no_folder_is_a_heap_and_the_tests_mirror_the_package():
     """The dialects are a flat list of plug-ins."""
     for folder in (path.parent for path in PACKAGE.rglob("__init__.py")):
-        assert folder.name == "dialects" or len(list(folder.glob("[!_]*.py"))) <= 13, folder
+        assert folder.name == "dialects" or len(list(folder.glob("[!_]*.py"))) <= 12, folder
     for path in (ROOT / "tests").glob("*/**/test_*.py"):
         mirrored = PACKAGE / path.parent.relative_to(ROOT / "tests")
         assert mirrored.is_dir() or path.parent.name == "real", path

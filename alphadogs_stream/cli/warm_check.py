@@ -54,7 +54,7 @@ class _Statistics(NamedTuple):
         if measured is None:
             return cls(values.ravel(), sigmas.ravel(), False)
         values[:, 0] = measured.moments.mean, np.sqrt(measured.moments.var)
-        errors = np.hypot(measured.noise / math.sqrt(max(estimate.kept, 1)), measured.leftover)
+        errors = np.hypot(measured.noise / math.sqrt(max(estimate.kept, 1)), measured.residual_bias)
         for statistic, error in zip(measured.statistics, errors, strict=True):
             statistic.column(*sigmas)[:] = error * statistic.modelled(measured.moments)[1]
         is_settled = estimate.flag not in ("too short", "not stationary")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.estimation.starts import MOST_READ
+from alphadogs_stream.estimation.transients.starts import MOST_READ
 from alphadogs_stream.problem.budget import Price, price_at
 from alphadogs_stream.problem.traced import Traced
 from alphadogs_stream.series.blocks import Moments

@@ -17,7 +17,7 @@ from alphadogs_stream.config.settings import (
     warm_start_of,
 )
 from alphadogs_stream.engine.settings import Settings
-from alphadogs_stream.estimation.starts import MOST_READ
+from alphadogs_stream.estimation.transients.starts import MOST_READ
 from alphadogs_stream.journal import store
 from alphadogs_stream.journal.ledger import Ledger
 from alphadogs_stream.problem.budget import price_at

@@ -11,7 +11,7 @@ from alphadogs_stream.estimation.estimate import Estimate
 from alphadogs_stream.estimation.estimator import Estimator, Series
 from alphadogs_stream.estimation.observations import Observations, Status, Timescales
 from alphadogs_stream.estimation.pooling import Pool
-from alphadogs_stream.estimation.relaxation import Origin
+from alphadogs_stream.estimation.transients.relaxation import Origin
 from alphadogs_stream.journal.ledger import Ledger
 from alphadogs_stream.journal.site import Site
 from alphadogs_stream.problem.assessor import Assessed, Assessor

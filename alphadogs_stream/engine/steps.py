@@ -8,7 +8,7 @@ import numpy as np
 from alphadogs_stream.engine.observer import Observer
 from alphadogs_stream.engine.parents import Parents
 from alphadogs_stream.engine.settings import Settings
-from alphadogs_stream.estimation.relaxation import Origin
+from alphadogs_stream.estimation.transients.relaxation import Origin
 from alphadogs_stream.journal import events
 from alphadogs_stream.journal.ledger import Ledger
 from alphadogs_stream.problem.budget import Budget, price_at

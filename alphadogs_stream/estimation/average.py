@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from alphadogs_stream.estimation.kept import Kept
-from alphadogs_stream.estimation.settling import settle
+from alphadogs_stream.estimation.transients.settling import settle
 from alphadogs_stream.series import rare_events, steady
 from alphadogs_stream.series.autoregression import student_factor
 from alphadogs_stream.series.run import Run

@@ -7,8 +7,8 @@ import numpy as np
 
 from alphadogs_stream.estimation.estimate import Estimate
 from alphadogs_stream.estimation.kept import Kept
-from alphadogs_stream.estimation.settling import settle
-from alphadogs_stream.estimation.starts import MOST_READ
+from alphadogs_stream.estimation.transients.settling import settle
+from alphadogs_stream.estimation.transients.starts import MOST_READ
 from alphadogs_stream.series.autoregression import student_factor
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.steady import end_of

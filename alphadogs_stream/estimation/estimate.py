@@ -13,8 +13,9 @@ class Figure(NamedTuple):
     value: float = math.nan
     noise: float = 0.0  # A in the standard error A / sqrt(kept)
     dof: float = 0.0  # how well `noise` is known
-    offset: float = 0.0  # how far the transient, or the drift, is from `value`
-    leftover: float = 0.0  # how far what is left of the start may have moved `value`
+    transient_size: float = 0.0  # how far the transient, or the drift, is from `value`
+    residual_bias: float = 0.0  # how far what is left of the start may have moved `value`
+    correlation_time: float = 0.0  # 0 for that of the first outcome
 
 
 class Estimate(NamedTuple):
@@ -27,9 +28,9 @@ class Estimate(NamedTuple):
     discarded: int
     flag: Kind | None
     correlation_time: float  # how long the samples take to say something new
-    offset: float  # how far the transient, or the drift, is from `value`
+    transient_size: float  # how far the transient, or the drift, is from `value`
     cuts: tuple[int, ...] = ()  # what each run has lost after a told transient; -1 for all
-    leftover: float = 0.0  # how far what is left of the start may have moved `value`
+    residual_bias: float = 0.0  # how far what is left of the start may have moved `value`
     others: tuple[Figure, ...] = ()  # of the further outcomes
     drift: tuple[tuple[int, float], ...] = ()  # in a steady state: by channel, what is left
     running: tuple[int, ...] = ()  # the channels that are running averages
@@ -47,4 +48,5 @@ class Estimate(NamedTuple):
         if not number:
             return self
         figure = self.others[number - 1] if number <= len(self.others) else Figure()
-        return self._replace(**figure._asdict())
+        time = figure.correlation_time or self.correlation_time
+        return self._replace(**figure._replace(correlation_time=time)._asdict())

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.estimation import cold_starts
 from alphadogs_stream.estimation.estimate import Kind
 from alphadogs_stream.estimation.kept import Kept
 from alphadogs_stream.estimation.measurement import Measurement
-from alphadogs_stream.estimation.relaxation import Learner, Origin, Relaxation
-from alphadogs_stream.estimation.starts import (
-    WITNESSES,
+from alphadogs_stream.estimation.transients import cold_starts
+from alphadogs_stream.estimation.transients.relaxation import Learner, Origin, Relaxation
+from alphadogs_stream.estimation.transients.starts import (
+    LONGEST_RUNS,
     Start,
     correlation_time,
     cut_after,
@@ -66,7 +66,7 @@ class Estimator:
         self._learner = Learner()
         self.cold = cold_starts.ColdStarts(told_transient or 0, not self._auto)
         self.relaxation = Relaxation(0.0, self.cold.typical)
-        self._borrowed: dict[Run, int] = {}  # the transient that the others show for each
+        self._pooled: dict[Run, int] = {}  # the transient that the others show for each
         self.cycles = 0  # the samples that it takes to average cycles, if the runs are periodic
 
     def estimate(
@@ -99,7 +99,7 @@ class Estimator:
                 )
             self._learn_events(every)
             lengths = self.transients([each.origin for each in points], [p.place for p in points])
-            self._borrowed = {
+            self._pooled = {
                 run: length
                 for each, length in zip(points, lengths.tolist(), strict=True)
                 for run in each.runs
@@ -118,7 +118,7 @@ class Estimator:
 
     def _learn_from_the_longest(self, runs: list[Run]) -> None:
         """Chaos looks periodic in a short run, so those are only tried if a long one is."""
-        runs = sorted(runs, key=lambda run: -run.count)[:WITNESSES]
+        runs = sorted(runs, key=lambda run: -run.count)[:LONGEST_RUNS]
         self._longest = [run for run in runs if 2 * run.count >= runs[0].count]
         self._rests = any(self._start(run).has_stopped for run in runs[:1])
         if runs and (start := self._start(runs[0])) is not self._tried_for_running:
@@ -185,7 +185,7 @@ class Estimator:
         key = (
             len(runs), last.count, last.has_ended, self._all_end_early, self.cycles,
             self._start(last).drift is None,
-            self._borrowed[last], self.relaxation.time if origin else 0.0,
+            self._pooled[last], self.relaxation.time if origin else 0.0,
             *(self._start(run).period for run in runs),
         )  # fmt: skip
         cached = self._estimates.get(runs[0])
@@ -195,8 +195,8 @@ class Estimator:
 
     def _cut(self, run: Run) -> tuple[int, Flag | None]:
         start = self._start(run)
-        borrowed = self._borrowed[run] if self._auto else 0
-        needed = (1 if start.drift is not None else 1.25) * borrowed
+        pooled = self._pooled[run] if self._auto else 0
+        needed = (1 if start.drift is not None else 1.25) * pooled
         if run.blocks.count < needed and not (start.period and self._origins[run]):
             return run.blocks.count // 2, "too short"
         is_final = run.has_ended or self._all_end_early
@@ -206,14 +206,14 @@ class Estimator:
             if run.blocks.count and np.ptp(means, axis=0).any():
                 return run.blocks.count // 2 * self._auto, "too short"
         if self._running:
-            return max(start.cut, borrowed), "not stationary"
+            return max(start.cut, pooled), "not stationary"
         if self._is_relaxing(run):
             return run.blocks.count * 3 // 4, None
         if start.period:  # Its error bar holds what is left of its start, but it needs its cycles.
-            borrowed = min(borrowed, int(run.count - ENOUGH_CYCLES * start.period))
-        elif start.drifting and (later := cut_after(run, start.statistics, borrowed)):
+            pooled = min(pooled, int(run.count - ENOUGH_CYCLES * start.period))
+        elif start.drifting and (later := cut_after(run, start.statistics, pooled)):
             return later, None
-        return max(start.cut, borrowed), "not stationary" if start.drifting else None
+        return max(start.cut, pooled), "not stationary" if start.drifting else None
 
     def _is_relaxing(self, run: Run) -> bool:
         start = self._start(run)
@@ -241,7 +241,7 @@ class Estimator:
             own, study = self._sparse[longest][channel], self._events.get(channel)
             unseen[number] = rare_events.unseen_error(own, study, main.moments.count)
         sigmas = np.array([error.sigma for error in errors])
-        left = self._leftover(longest, main, statistics, np.hypot(sigmas, unseen))
+        left = self._residual_bias(longest, main, statistics, np.hypot(sigmas, unseen))
         earlier = _earlier(longest.blocks, *cuts[longest])
         kind: Kind | None = flag or ("periodic" if main.is_periodic else None)
         return Measurement(
@@ -254,7 +254,9 @@ class Estimator:
             running=self._running,
         )  # fmt: skip
 
-    def _leftover(self, run: Run, kept: Kept, statistics: Statistics, sigmas: Floats) -> Floats:
+    def _residual_bias(
+        self, run: Run, kept: Kept, statistics: Statistics, sigmas: Floats
+    ) -> Floats:
         """For each statistic: the bias that is left of the start, and that the run cannot show."""
         moments, origin = kept.moments, self._origins[run]
         if kept.is_periodic or not self._auto:
@@ -266,7 +268,7 @@ class Estimator:
             return np.zeros(len(sigmas))
         jump = statistics.of(moments) - statistics.of(origin.moments)
         jump = np.copysign(np.hypot(jump, sigmas), jump)
-        left = self.relaxation.leftover(jump, run.count - moments.count, moments.count)
+        left = self.relaxation.residual_bias(jump, run.count - moments.count, moments.count)
         if self._is_relaxing(run):  # A slower mode may outlast the one that was fitted.
             before = run.blocks.moments(len(run.blocks) // 2, len(run.blocks) * 3 // 4)
             left = np.hypot(left, (statistics.of(moments) - statistics.of(before)) / 2)

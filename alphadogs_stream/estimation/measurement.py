@@ -8,12 +8,15 @@ import numpy as np
 
 from alphadogs_stream.estimation.estimate import Kind
 from alphadogs_stream.estimation.kept import Kept
+from alphadogs_stream.estimation.transients.starts import FOR_A_VARIANCE
 from alphadogs_stream.series.autoregression import MeanError
 from alphadogs_stream.series.blocks import Moments
 from alphadogs_stream.statistics.base import Statistics
+from alphadogs_stream.statistics.moments import Variance
 from alphadogs_stream.util.arrays import Floats
 
 _BATCHES = 24
+_SLIGHT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,7 @@ class Measurement:
     runs: Sequence[Kept]  # the longest first; none in a steady state
     errors: Sequence[MeanError]  # in the longest, each by itself
     unseen: Floats  # the error from rare events that may have been missed
-    leftover: Floats  # the initialization bias that the runs cannot show
+    residual_bias: Floats  # the initialization bias that the runs cannot show
     earlier: Sequence[Moments]  # of the transient, or of the parts that drift
     kind: Kind | None
     correlation_time: float
@@ -60,6 +63,14 @@ class Measurement:
         correlation = batches.T @ batches
         np.fill_diagonal(correlation, 1.0)
         return np.asarray(correlation * np.outer(sigmas, sigmas) * share)
+
+    def correlation_time_of(self, slope: Floats) -> float:
+        """Of one linear combination. A variance that adds next to no error does not lengthen it."""
+        is_variance = np.array([isinstance(each, Variance) for each in self.statistics], dtype=bool)
+        errors = slope * self.sigmas
+        is_slight = np.linalg.norm(errors[is_variance]) < _SLIGHT * np.linalg.norm(errors)
+        is_stretched = is_variance.any() and not self.runs[0].is_periodic
+        return self.correlation_time / (FOR_A_VARIANCE if is_stretched and is_slight else 1)
 
     def noise_of(self, slope: Floats) -> tuple[float, float]:
         """A of one linear combination, with all its correlations; and its degrees of freedom."""

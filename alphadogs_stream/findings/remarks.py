@@ -125,7 +125,7 @@ def _drifts(site: Site) -> str:
 
 def _is_a_rival(box: Box, site: Site) -> bool:
     limits = site.estimate.others if site.estimate else ()
-    return not box.depth(site.x) and all(each.value <= 2 * each.offset for each in limits)
+    return not box.depth(site.x) and all(each.value <= 2 * each.transient_size for each in limits)
 
 
 def _on_bounds(box: Box, x: Floats) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any, assert_never
 import numpy as np
 
 from alphadogs_stream.estimation.pooling import Pool, pool
-from alphadogs_stream.estimation.relaxation import Origin
+from alphadogs_stream.estimation.transients.relaxation import Origin
 from alphadogs_stream.journal import events
 from alphadogs_stream.journal.events import Event, Terms
 from alphadogs_stream.journal.site import Site

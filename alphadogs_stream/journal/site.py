@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from alphadogs_stream.estimation.estimate import Estimate
-from alphadogs_stream.estimation.relaxation import Origin
+from alphadogs_stream.estimation.transients.relaxation import Origin
 from alphadogs_stream.journal.events import Pulled, Snapshot, Status
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.util.arrays import Floats

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, stdtrit
 
-from alphadogs_stream.estimation.pooling import LENDABLE
+from alphadogs_stream.estimation.pooling import POOLED_DOF
 from alphadogs_stream.models.regression.gaussian_process import Process
 from alphadogs_stream.models.scaling import Scaled
 from alphadogs_stream.problem.constraints import ONE_LOOK, beyond_luck
@@ -134,7 +134,9 @@ class Constraints:
         """
         seen, own = self._context.seen, self._context.outcomes.objective
         growth, count = _growth(self._context), (~np.isnan(own.value) & seen.may_answer).sum()
-        freedom = np.minimum(seen.kept / seen.scales.decorrelation + LENDABLE, growth) * own.settled
+        freedom = (
+            np.minimum(seen.kept / seen.scales.decorrelation + POOLED_DOF, growth) * own.settled
+        )
         return np.asarray(stdtrit(freedom.clip(2), ndtr(beyond_luck(int(count), growth))))
 
 

@@ -188,7 +188,7 @@ class Posterior:
         if self._answer_length < math.inf:
             noise = self.scaled.in_users_units(np.sqrt(self.noise_at(places)))
             own = noise[:, self._responses.constraints] / math.sqrt(self._answer_length)
-            sigmas = np.hypot(sigmas, 1.5 * own)
+            sigmas = np.hypot(sigmas, self.tuning.own_margin * own)
         if not self.feasibility.is_one_test_enough:
             sigmas = sigmas * self.feasibility.margin / ONE_LOOK
         logs = log_ndtr((-values / sigmas).clip(-1e6, 30))
@@ -198,8 +198,9 @@ class Posterior:
         """The mean of the objective, and the penalty for being too likely to break a constraint."""
         return np.asarray(self.objective(places) + self.excess(places).clip(0))
 
-    def best_of(self, places: Floats, handicaps: Floats) -> int:
-        """The place with the lowest sum of `objective` and its handicap."""
+    def best_of(self, places: Floats, *, with_excess: bool) -> int:
+        """The place with the lowest `objective`, or the lowest `expected`."""
+        handicaps = self.excess(places).clip(0) if with_excess else np.zeros(len(places))
         first = self.scaled.objective(self.means(places), places) + handicaps
         shortlist = np.argsort(first, kind="stable")[:_SHORTLIST]
         if self._responses.function is None:

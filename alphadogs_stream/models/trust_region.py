@@ -29,12 +29,8 @@ class TrustRegion:
 
     @classmethod
     def around_the_best(cls, context: Context, tuning: Tuning) -> "TrustRegion":
-        region, outcomes = context.problem.region, context.outcomes
-        order, count = best_first(context), 4 + 6 * region.dimension
-        merit, noise = outcomes.merit[order], outcomes.typical_noise(order[:count])
-        # It takes in all that are about as good as the best, to keep some slope.
-        near = np.count_nonzero(merit <= merit[0] + tuning.region_depth * noise)
-        best = context.seen.points[order[: max(count, near)]]
+        region = context.problem.region
+        best = context.seen.points[best_first(context)[: 4 + 6 * region.dimension]]
         axes = _axes(best, region)
         along = best @ np.linalg.inv(axes)
         low, high = along.min(axis=0), along.max(axis=0)

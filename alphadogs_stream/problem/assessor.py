@@ -72,10 +72,11 @@ def _estimate(functions: Sequence[Traced], measured: Measurement) -> Estimate:
                     drift=measured.drift,
                 )  # fmt: skip
             kind, time = "too short", 1.0
-    (value, noise, dof, offset, leftover), *others = figures
+    first, *others = figures
     return Estimate(
-        value, noise, dof, kept, measured.discarded, kind, time, offset, measured.cuts, leftover,
-        tuple(others), measured.drift, measured.running,
+        first.value, first.noise, first.dof, kept, measured.discarded, kind,
+        min(time, first.correlation_time or time), first.transient_size, measured.cuts,
+        first.residual_bias, tuple(others), measured.drift, measured.running,
     )  # fmt: skip
 
 
@@ -84,19 +85,23 @@ def _figure(function: Traced, measured: Measurement) -> Figure:
     value, root = function(moments.mean, moments.var), math.sqrt(moments.count)
     if not (math.isfinite(value) and np.isfinite(sigmas**2).all()):
         return Figure()
-    offsets = (abs(function(part.mean, part.var) - value) for part in measured.earlier)
-    offset = max(filter(math.isfinite, offsets), default=0.0)
+    transient_sizes = (abs(function(part.mean, part.var) - value) for part in measured.earlier)
+    transient_size = max(filter(math.isfinite, transient_sizes), default=0.0)
     if not measured.runs:  # The channels drift together, so their errors may add up in full.
         slope, nonlinear = linearize(function, moments, statistics, np.diag(sigmas**2))
-        return Figure(value, math.hypot(np.abs(slope) @ sigmas, nonlinear) * root, 0.0, offset)
+        return Figure(
+            value, math.hypot(np.abs(slope) @ sigmas, nonlinear) * root, 0.0, transient_size
+        )
     slope, nonlinear = linearize(function, moments, statistics, measured.rough_covariance())
     if function.is_plain_mean and len(measured.runs) == len(sigmas) == 1:
         noise, dof = measured.errors[0].sigma * root, measured.errors[0].dof
     else:
         noise, dof = measured.noise_of(slope)
     noise = math.hypot(noise, math.hypot(nonlinear, *(slope * measured.unseen)) * root)
-    leftover = largest_change(function, moments, statistics, measured.leftover)
-    return Figure(value, noise, dof, offset, leftover)
+    residual_bias = largest_change(function, moments, statistics, measured.residual_bias)
+    return Figure(
+        value, noise, dof, transient_size, residual_bias, measured.correlation_time_of(slope)
+    )
 
 
 def _nearby(function: Traced, measured: Measurement) -> Figure:
@@ -113,4 +118,6 @@ def _nearby(function: Traced, measured: Measurement) -> Figure:
 def _modelled(measured: Measurement) -> Floats:
     pairs = [each.modelled(measured.moments) for each in measured.statistics]
     values, factors = np.reshape(pairs, (-1, 2)).T
-    return np.column_stack([values, measured.noise * factors, np.abs(measured.leftover) * factors])
+    return np.column_stack(
+        [values, measured.noise * factors, np.abs(measured.residual_bias) * factors]
+    )

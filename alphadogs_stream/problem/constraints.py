@@ -80,20 +80,28 @@ def penalties(objective: Pool, constraints: Sequence[Pool], among: Mask) -> Floa
 
 def merit(points: Floats, objective: Pool, constraints: Sequence[Pool], weights: Floats) -> Pool:
     value, variance, bias = objective.value.copy(), objective.sigma**2, objective.bias.copy()
-    for constraint, weight in zip(constraints, weights, strict=True):
+    idle = [_is_idle(points, each) for each in constraints]
+    for constraint, weight, is_idle in zip(constraints, weights, idle, strict=True):
         with np.errstate(all="ignore"):
             # How far it matters here: not at all where it is met with room to spare.
             share = np.nan_to_num(
                 ndtr(2 + constraint.value / np.hypot(constraint.sigma, constraint.bias))
             )
-            share[is_idle := _is_idle(points, constraint)] = 0.0
+            share[is_idle] = 0.0
             variance = variance + (weight * share * constraint.sigma) ** 2
         value += weight * np.maximum(constraint.value, 0.0) * ~is_idle
         bias += weight * share * constraint.bias
     short = np.any([each.short for each in (objective, *constraints)], axis=0)
     proven = np.all([each.proven for each in (objective, *constraints)], axis=0)
     sigma = np.nan_to_num(np.sqrt(variance), nan=np.inf, posinf=np.inf)
-    return replace(objective, value=value, sigma=sigma, bias=bias, short=short, proven=proven)
+    # A constraint sets the length of streams only where it matters at the best one.
+    best = np.argsort(value)[:1]
+    active = [each for each, mask in zip(constraints, idle, strict=True) if not mask[best].all()]
+    time = max(each.correlation_time for each in (objective, *active))
+    return replace(
+        objective, value=value, sigma=sigma, bias=bias, short=short, proven=proven,
+        correlation_time=time,
+    )  # fmt: skip
 
 
 def _is_idle(points: Floats, constraint: Pool) -> Mask:

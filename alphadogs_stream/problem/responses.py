@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alphadogs_stream.estimation.pooling import Pool, borrow
+from alphadogs_stream.estimation.pooling import Pool, shrink
 from alphadogs_stream.problem.assessor import Assessed
 from alphadogs_stream.problem.traced import Reads, Traced
 from alphadogs_stream.series.blocks import Moments
@@ -76,10 +76,10 @@ class Responses(NamedTuple):
 def whole(points: Floats, pool: Pool, told_noise: float | None) -> Responses:
     """An outcome as one response."""
     if told_noise is None:
-        noise = borrow(points, pool.noise, pool.dof, pool.settled, _CREDIT, pool.apart)[0]
+        noise = shrink(points, pool.noise, pool.dof, pool.settled, _CREDIT, pool.apart)[0]
     else:
         noise = np.full(len(points), told_noise)
-    noise = np.hypot(noise, pool.leftover * np.sqrt(pool.kept))
+    noise = np.hypot(noise, pool.residual_bias * np.sqrt(pool.kept))
     return Responses(pool.value[:, None], noise[:, None], pool.bias[:, None])
 
 
@@ -105,14 +105,14 @@ def by_statistic(
     rows, first = list(known), next(iter(known.values()))
     table = np.full((len(points), len(used), 3), np.nan)
     table[rows] = np.reshape([_row(each, used) for each in known.values()], table[rows].shape)
-    values, noise, leftover = table.transpose(2, 0, 1).copy()
+    values, noise, residual_bias = table.transpose(2, 0, 1).copy()
     is_itself = len(used) == 1 and np.array_equal(
         objective.sign * values[rows, 0], pool.value[rows]
     )
     if is_itself and not reads_params:
         return None
     noise = _shared(points, pool, noise.T).T
-    noise[rows] = np.hypot(noise[rows], leftover[rows] * np.sqrt(pool.kept[rows, None]))
+    noise[rows] = np.hypot(noise[rows], residual_bias[rows] * np.sqrt(pool.kept[rows, None]))
     # A statistic that is twice as noisy as the objective is taken to have twice its bias.
     bias = np.divide(pool.bias, pool.noise, out=np.zeros(len(points)), where=pool.noise > 0)
     # It may read the parameters only at places that are yet to be seen. Then any are better than
@@ -141,7 +141,7 @@ def _shared(points: Floats, pool: Pool, noise: Floats) -> Floats:
     shared = np.nan_to_num(noise)
     for rows in alike.values():
         dof = np.where(np.isnan(noise[rows[0]]), 0.0, pool.dof)
-        shared[rows] = borrow(points, shared[rows], dof, pool.settled, _CREDIT, pool.apart)[0]
+        shared[rows] = shrink(points, shared[rows], dof, pool.settled, _CREDIT, pool.apart)[0]
     return shared
 
 

@@ -52,6 +52,6 @@ def unpooled(pool: Pool) -> Pool:
     """
     # A run stops soonest on an error bar that is too small, so that counts as less well known.
     own = pool.noise * student_factor(pool.dof / 2) / np.sqrt(np.maximum(pool.kept, 1))
-    own = np.hypot(own, pool.leftover)
+    own = np.hypot(own, pool.residual_bias)
     sigma = np.where(pool.proven & (pool.noise > 0), own, np.maximum(own, pool.sigma))
     return replace(pool, sigma=np.where(pool.steady, pool.sigma, sigma))

@@ -186,7 +186,7 @@ class Program(Supervised):
             logs[1].open("ab") as errors,
             contextlib.ExitStack() as ours,
         ):
-            target = out.fileno()
+            target, inherited = out.fileno(), dict(machine.environment())
             if prompt_output:
                 import tty
 
@@ -194,6 +194,10 @@ class Program(Supervised):
                 ours.callback(os.close, target)
                 tty.setraw(target)
                 os.set_blocking(self._terminal, False)
+                # A pause cuts short a write that waits for room, and an unbuffered Python then
+                # drops the rest. It needs the variable only behind the pipes of `srun`.
+                if not any(Path(word).name == "srun" for word in command):
+                    inherited.pop("PYTHONUNBUFFERED", None)
             source: Any = subprocess.PIPE if driven else subprocess.DEVNULL
             if given is not None:
                 source = ours.enter_context(tempfile.TemporaryFile())
@@ -203,7 +207,7 @@ class Program(Supervised):
                 "run",
                 [folder / _LOCK if given is None else "", stop_signal, patience, *command],
                 cwd=folder,
-                env={**machine.environment(), "PWD": str(folder), "TERM": "dumb", **environment},
+                env={**inherited, "PWD": str(folder), "TERM": "dumb", **environment},
                 stdin=source,
                 stdout=target,
                 stderr=errors,

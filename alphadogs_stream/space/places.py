@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.space.allowed import Allowed
+from alphadogs_stream.space.allowed.polytope import Polytope
+from alphadogs_stream.space.allowed.verdicts import Allowed
 from alphadogs_stream.space.axes import LEVEL_GAP, depths
 from alphadogs_stream.space.box import Box
-from alphadogs_stream.space.polytope import Polytope
 from alphadogs_stream.util.arrays import Floats, Ints, Mask
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from alphadogs_stream.space import grid, pool
+from alphadogs_stream.space import grid
+from alphadogs_stream.space.allowed import pool
 from alphadogs_stream.space.box import Box
 from alphadogs_stream.space.places import Places
 from alphadogs_stream.util.arrays import Floats, Mask

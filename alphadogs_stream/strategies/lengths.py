@@ -41,10 +41,7 @@ class Lengths:
         budget, tuning = self._budget, self._tuning
         wanted = tuning.growth * budget.spent / self._haste
         if budget.is_finite:  # It may be far more than another stop rule lets us spend.
-            least = (
-                tuning.least_pull * self._scales.decorrelation * (not self._context.goal.is_aimed)
-            )
-            wanted = min(budget.total / tuning.pulls / self._haste, max(least, 2 * wanted))
+            wanted = min(budget.total / tuning.pulls / self._haste, 2 * wanted)
         return min(wanted, self._time_left + wanted / 3)
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from alphadogs_stream import ExternalSolver, load, optimize_sync, read_series
-from alphadogs_stream.estimation.relaxation import Relaxation
+from alphadogs_stream.estimation.transients.relaxation import Relaxation
 from benchmarks import warm
 from benchmarks.problems import Relaxing
 from simulators import ODE, Lorenz, Parabola
@@ -69,7 +69,7 @@ def test_the_error_bar_holds_a_relaxation_that_the_noise_hides():
 def test_what_is_left_of_the_parent_is_that_of_an_exponential_decay(cut, kept):
     """The parent is at 0, and the child's true value is 1."""
     mean = np.mean(1 - np.exp(-(np.arange(cut, cut + kept) + 0.5) / 300))
-    assert Relaxation(time=300).leftover(mean, cut, kept) == pytest.approx(1 - mean, rel=1e-4)
+    assert Relaxation(time=300).residual_bias(mean, cut, kept) == pytest.approx(1 - mean, rel=1e-4)
 
 
 def test_a_resume_and_parking_change_nothing(tmp_path):

@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 
 from alphadogs_stream import optimize_sync
 from alphadogs_stream.estimation.kept import Kept
-from alphadogs_stream.estimation.settling import settle
-from alphadogs_stream.estimation.starts import correlation_time
+from alphadogs_stream.estimation.transients.settling import settle
+from alphadogs_stream.estimation.transients.starts import correlation_time
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.series.steady import remaining_drift
 from alphadogs_stream.series.transient import find_transient

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from alphadogs_stream.estimation.pooling import borrow
+from alphadogs_stream.estimation.pooling import shrink
 from alphadogs_stream.problem.propagation import normal_design
 
 
@@ -15,8 +15,8 @@ def test_statistics_borrow_their_noise_together_as_they_would_alone(seed):
     points, dof, (sound, apart) = rng.random((15, 2)), 20 * rng.random(15), rng.random((2, 15))
     noise = rng.lognormal(size=(4, 15)) * (rng.random(15) < 0.8)
     rest = dof, sound < 0.8, 64.0, apart < 0.1
-    alone = np.array([borrow(points, row, *rest)[0] for row in noise])
-    assert borrow(points, noise, *rest)[0] == pytest.approx(alone)
+    alone = np.array([shrink(points, row, *rest)[0] for row in noise])
+    assert shrink(points, noise, *rest)[0] == pytest.approx(alone)
 
 
 @pytest.mark.parametrize("size", [1, 12, 13, 100])

@@ -13,6 +13,7 @@ BUDGET = 1000
 FEATURES = {
     # Short streams break it by chance.
     "an idle constraint": {"constraints": {"idle": lambda stats: stats.mean[1] - 1}},
+    "one on a standard deviation": {"constraints": {"idle": lambda stats: stats.std[1] - 10}},
     "allowed": {"allowed": lambda params: params["a"] + params["b"] < 1800},
     "an Integer": {"bounds": {"a": Integer(0, 999), "b": (0, 999)}},
     "a Choice": {"bounds": {"a": (0, 999), "b": (0, 999), "same": Choice("this", "that")}},

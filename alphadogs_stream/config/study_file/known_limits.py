@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from alphadogs_stream.config.study_file.formula import Formula
-from alphadogs_stream.space.traced import Traced, traced
+from alphadogs_stream.space.allowed.traced import Traced, traced
 
 
 class KnownLimits:

@@ -79,10 +79,11 @@ class Acquisition:
         prices = np.ones(len(places))
         prices[is_open] = context.budget.costs.per_sample(places[is_open])
         samples = lengths.priced(np.array(choices, dtype=int)[:, None], prices)
+        safety = posterior.safety(places) ** posterior.tuning.failure_power
         # A new stream has to be better than an old one, as it slows the posterior.
         handicap = posterior.tuning.new_stream_handicap
         costs = handicap * (samples * prices + lengths.opening(places, prices))
-        values = self.value_of_new_streams(samples, depth) / costs * posterior.safety(places) ** 4
+        values = self.value_of_new_streams(samples, depth) / costs * safety
         is_taken = cdist(places, context.seen.points, "chebyshev").min(axis=1) < 1e-6
         values[:, is_taken | ~is_open] = 0.0
         best = np.argsort(-values.max(axis=0), kind="stable")[: lengths.batch]

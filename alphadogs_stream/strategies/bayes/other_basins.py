@@ -35,9 +35,7 @@ def beyond_a_ridge(posterior: Posterior, lengths: Lengths, minimizer: Floats) ->
     return _pull(model, lengths, places[hopeful], z[hopeful], variances[hopeful])
 
 
-def narrow_well(
-    posterior: Posterior, lengths: Lengths, answer: Floats, tol: float = 0.0
-) -> Pull | None:
+def narrow_well(posterior: Posterior, lengths: Lengths, answer: Floats, tol: float) -> Pull | None:
     """A stream where it would be better by `tol`, were some feature narrower than all so far.
 
     A run claims to have converged only once there is none.

@@ -3,13 +3,12 @@
 import numpy as np
 
 from alphadogs_stream.strategies.bayes.belief import Bayesian
-from alphadogs_stream.strategies.bayes.other_basins import beyond_a_ridge, narrow_well
+from alphadogs_stream.strategies.bayes.other_basins import beyond_a_ridge
 from alphadogs_stream.strategies.staged import Choice
 
 
 class Explore:
     name = "exploration"
-    searches = (beyond_a_ridge, narrow_well)
 
     def propose(self, belief: Bayesian) -> Choice:
         memory, lengths, pause = belief.memory, belief.lengths, belief.tuning.exploration_pause
@@ -20,8 +19,7 @@ class Explore:
             return None
         if belief.active.is_on_target:
             return None
-        posterior, place = belief.whole.posterior, np.array(minimizer)
-        pull = next(filter(None, (each(posterior, lengths, place) for each in self.searches)), None)
+        pull = beyond_a_ridge(belief.whole.posterior, lengths, np.array(minimizer))
         memory.explore_in = pause if pull else 3 * pause
         if pull is None:
             return None
@@ -36,4 +34,4 @@ def _allowance(belief: Bayesian) -> float:
     share = min(tuning.exploration_share * context.space.dimension, tuning.exploration_most)
     if not budget.is_finite or context.goal.is_aimed:
         return share * budget.spent
-    return share * min(budget.total, 3 * budget.spent)
+    return share * min(budget.total, tuning.exploration_lead * budget.spent)

@@ -24,7 +24,9 @@ class FinalAverage:
             memory.closed_for = context.goal.budget_key
             view.refit(afresh=True)
             samples = max(scales.decorrelation, scales.cycles, int(piece * lengths.final))
-            return some(view.visit(int(0.7 * room) if needs_own_stream(context) else samples))
+            if needs_own_stream(context):
+                samples = int(belief.tuning.own_piece * room)
+            return some(view.visit(samples))
         if view.is_at_a_constraint:  # Each pull moves the place where it is just met.
             return some(view.visit(max(lengths.initial, int(piece * room))))
         return some(view.more(view.incumbent, lengths.pull))

@@ -28,4 +28,5 @@ def _is_mature(belief: Bayesian) -> bool:
     """Whether the posterior has had some steps of its own to show what it can do."""
     seen, dimension = belief.context.seen, belief.context.space.dimension
     steps = (seen.measured & seen.may_answer).sum() - belief.design_size
-    return belief.memory.whole.fits >= belief.tuning.trusted_fit and bool(steps >= 4 * dimension)
+    has_had_steps = bool(steps >= belief.tuning.maturity * dimension)
+    return belief.memory.whole.fits >= belief.tuning.trusted_fit and has_had_steps

@@ -14,9 +14,8 @@ class Refit:
     name = "search"
 
     def propose(self, belief: Bayesian) -> Choice:
-        view, every = belief.active, belief.tuning.restart_fit
-        if belief.context.seen.measured.any() and view.is_stale():
-            view.refit(afresh=view.fitted.fits % every == every - 1)
+        if belief.context.seen.measured.any() and belief.active.is_stale():
+            belief.active.refit(afresh=False)
         return None
 
 
@@ -26,9 +25,14 @@ class Revisit:
     name = "search"
 
     def propose(self, belief: Bayesian) -> Choice:
-        seen, memory, view = belief.context.seen, belief.memory, belief.active
+        seen, memory, view, tuning = (
+            belief.context.seen,
+            belief.memory,
+            belief.active,
+            belief.tuning,
+        )
         effort, start = int(seen.effort.sum()), seen.scales.transient + seen.scales.cycles
-        is_due = effort > max(belief.tuning.revisit * memory.visited_at, 8 * start)
+        is_due = effort > max(tuning.revisit * memory.visited_at, tuning.revisit_after * start)
         if not (is_due and seen.measured.any()) or view.is_on_target:
             return None
         memory.visited_at = effort

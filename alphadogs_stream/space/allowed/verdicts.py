@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from alphadogs_stream.space.allowed.traced import Test, Traced, form_of, isclose
 from alphadogs_stream.space.box import Box
-from alphadogs_stream.space.traced import Test, Traced, form_of, isclose
 from alphadogs_stream.util.arrays import Floats
 
 # Paths that are left over count as ending in true.

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from alphadogs_stream.space.allowed import Limit
+from alphadogs_stream.space.allowed.traced import AS_GOOD_AS_EQUAL
+from alphadogs_stream.space.allowed.verdicts import Limit
 from alphadogs_stream.space.axes import LogAxis
 from alphadogs_stream.space.box import Box
-from alphadogs_stream.space.traced import AS_GOOD_AS_EQUAL
 from alphadogs_stream.util.arrays import Floats, Mask
 
 # A place on the edge of a strict limit is this share of its range inside.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alphadogs_stream.estimation.kept import Kept
-from alphadogs_stream.estimation.settling import settle
+from alphadogs_stream.estimation.transients.settling import settle
 from alphadogs_stream.series.approach import length_of_approach
 from alphadogs_stream.series.blocks import Blocks
 from alphadogs_stream.series.multiplicity import largest
@@ -18,10 +18,12 @@ from alphadogs_stream.statistics.moments import Mean, Variance
 from alphadogs_stream.util.arrays import Floats
 
 # The longest runs speak for the study's transient and autocorrelation time.
-WITNESSES = 5
+LONGEST_RUNS = 5
 # Samples with an autocorrelation time below this are as good as independent.
 _FORGETFUL = 3.0
 MARGIN = 1.25
+# A variance over a short run is too low, so it needs so many times the length that a mean does.
+FOR_A_VARIANCE = 6
 # Fewer periods than this may all lie on a plateau before the flow changes.
 _CONVINCING_CYCLES = 4.5
 # The errors of the channels that are read are propagated jointly, at a cost by their square.
@@ -36,7 +38,7 @@ class Start(NamedTuple):
     statistics: Statistics
     cut: int
     drifting: bool
-    witnessed: int | None  # the transient to lend, if this run is long enough to tell
+    evident: int | None  # the transient to pool, if this run is long enough to tell
     period: float = 0.0  # 0 unless it has settled into cycles
     settled: int = 0  # where those begin
     drift: Floats | None = None  # what is left in each channel that is read, if it comes to rest
@@ -45,7 +47,7 @@ class Start(NamedTuple):
     @property
     def is_late(self) -> bool:
         """Whether the run has not settled, or has only just."""
-        return self.drifting or (self.cut > 0 and self.witnessed is None)
+        return self.drifting or (self.cut > 0 and self.evident is None)
 
 
 def find_start(
@@ -63,19 +65,19 @@ def find_start(
     cut, flag, transient, period = settle(blocks, statistics, may_cut=may_cut, may_cycle=may_cycle)
     if may_cut and not period and (rest := _rest(run, statistics, may_rest=may_rest)):
         return rest
-    drifting, witnessed = flag == "not stationary", None
+    drifting, evident = flag == "not stationary", None
     if may_cut and not drifting and run.count >= 2 * MIN_LENGTH:
         if period:  # Cycles show what is left of their start, so they need no margin.
-            witnessed = transient if run.count >= _CONVINCING_CYCLES * period else None
+            evident = transient if run.count >= _CONVINCING_CYCLES * period else None
         else:
-            witnessed = _witness(run, statistics, cut)
-    return Start(run.count, run.has_ended, statistics, cut, drifting, witnessed, period, transient)
+            evident = _evident_transient(run, statistics, cut)
+    return Start(run.count, run.has_ended, statistics, cut, drifting, evident, period, transient)
 
 
-def cut_after(run: Run, statistics: Statistics, borrowed: int) -> int | None:
-    """A run that is mostly transient seems to drift. Its cut, if what follows the loan does not."""
+def cut_after(run: Run, statistics: Statistics, pooled: int) -> int | None:
+    """A run that is mostly transient seems to drift. Its cut, if it does not after `pooled`."""
     blocks = run.blocks
-    first = -(-borrowed // blocks.size)
+    first = -(-pooled // blocks.size)
     if 4 * first < len(blocks) or len(blocks) - first < MIN_LENGTH:
         return None
     found = settle(blocks, statistics, may_cut=True, may_cycle=False, first=first)
@@ -95,23 +97,23 @@ def _rest(run: Run, statistics: Statistics, *, may_rest: bool) -> Start | None:
     )
 
 
-def _witness(run: Run, statistics: Statistics, cut: int) -> int | None:
-    witnessed = cut if 2.1 * cut <= run.count else None
+def _evident_transient(run: Run, statistics: Statistics, cut: int) -> int | None:
+    evident = cut if 2.1 * cut <= run.count else None
     if run.blocks.size > 8 and 3 * (cut - 3 * run.blocks.size) <= len(run.head):
         head = Blocks(run.head.shape[1])
         head.add(run.head)
         finer = settle(head, statistics, may_cut=True, may_cycle=False)
         if finer.flag != "not stationary":
-            witnessed = finer.cut
-    if witnessed is None:
+            evident = finer.cut
+    if evident is None:
         return None
-    # What is too weak to be seen in one run still biases a model that pools many. So the loan has a
+    # What is too weak to be seen in one run still biases a model that pools many. So this has a
     # margin, and is no shorter than the time in which the noise is forgotten.
-    witnessed, kept = round(MARGIN * witnessed), Kept(run.blocks, cut, statistics)
+    evident, kept = round(MARGIN * evident), Kept(run.blocks, cut, statistics)
     time = correlation_time(run, kept, statistics, kept.sigmas())
     if time > _FORGETFUL * _stretch(statistics):
-        witnessed = max(witnessed, min(round(time), run.count // 4))
-    return witnessed
+        evident = max(evident, min(round(time), run.count // 4))
+    return evident
 
 
 def coarsely(length: float) -> float:
@@ -138,5 +140,4 @@ def correlation_time(run: Run, kept: Kept, statistics: Statistics, sigmas: Float
 
 
 def _stretch(statistics: Statistics) -> int:
-    """A variance taken over a short look is too low, and needs several times as long."""
-    return 6 if statistics.channels_of(Variance) else 1
+    return FOR_A_VARIANCE if statistics.channels_of(Variance) else 1

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from alphadogs_stream.space import grid
-from alphadogs_stream.space.allowed import Allowed, Limit
+from alphadogs_stream.space.allowed.polytope import Polytope
+from alphadogs_stream.space.allowed.traced import AS_GOOD_AS_EQUAL
+from alphadogs_stream.space.allowed.verdicts import Allowed, Limit
 from alphadogs_stream.space.places import Places
-from alphadogs_stream.space.polytope import Polytope
-from alphadogs_stream.space.traced import AS_GOOD_AS_EQUAL
 from alphadogs_stream.util.arrays import Floats, Mask
 
 # A region that is not the whole box is known by so many of its places, or by all if they are fewer.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alphadogs_stream.estimation.kept import Kept
-from alphadogs_stream.estimation.starts import WITNESSES, Start, coarsely
+from alphadogs_stream.estimation.transients.starts import LONGEST_RUNS, Start, coarsely
 from alphadogs_stream.series.blocks import Moments
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.statistics.base import Statistics
@@ -55,7 +55,7 @@ class Relaxation(NamedTuple):
         steps = np.abs(np.diff(quarters, axis=0))
         return bool((steps[2] <= steps[:2].max(axis=0) / 2).all())
 
-    def leftover(self, jump: Floats, cut: int, kept: int) -> Floats:
+    def residual_bias(self, jump: Floats, cut: int, kept: int) -> Floats:
         """The bias of an average, for the `jump` that it shows from the parent's."""
         if not self.time:
             return 0 * jump
@@ -96,9 +96,9 @@ class Learner:
         told = sorted(warm, key=lambda run: -warm[run].distance)
         seen = [
             length - time * math.log(max(warm[run].distance, 1e-3)) if start(run).cut else 0.0
-            for run in told[: 4 * WITNESSES]
+            for run in told[: 4 * LONGEST_RUNS]
             if (length := _seen_transient(start(run), is_periodic=longest.period > 0)) is not None
-        ][:WITNESSES]
+        ][:LONGEST_RUNS]
         if not (seen or jumps):
             return Relaxation(time, cold - time * math.log(_FAR), most)
         by_sight = sorted(seen)[len(seen) // 2] if seen else 0.0
@@ -120,7 +120,7 @@ class Learner:
         noise, time = noise[noise > 0], cold / _LONGEST
         if not channels:
             return time, 0.0
-        for group in ([run for run in runs if run not in warm][:WITNESSES], list(warm)):
+        for group in ([run for run in runs if run not in warm][:LONGEST_RUNS], list(warm)):
             gains = sum(self._gain(run, channels, warm.get(run)) for run in group)
             if group:
                 time = max(
@@ -150,7 +150,7 @@ def _seen_transient(start: Start, *, is_periodic: bool) -> int | None:
     """Few cycles will do here, as a warm run has no plateau to leave."""
     if is_periodic and not start.period:
         return None
-    return start.settled if start.period else start.witnessed
+    return start.settled if start.period else start.evident
 
 
 def _gains(run: Run, channels: list[int], origin: Origin | None) -> Floats:

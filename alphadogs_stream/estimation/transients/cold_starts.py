@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from alphadogs_stream.estimation.starts import MARGIN, WITNESSES, Start, coarsely
+from alphadogs_stream.estimation.transients.starts import LONGEST_RUNS, MARGIN, Start, coarsely
 from alphadogs_stream.series.run import Run
 from alphadogs_stream.util.arrays import Floats, Ints
 
@@ -19,7 +19,7 @@ class ColdStarts(NamedTuple):
 
     typical: int
     is_known: bool  # Some run was long enough to show it.
-    # Of the runs that have outlasted `typical`, if it is far shorter at some: what each lends.
+    # Of the runs that have outlasted `typical`, if it is far shorter at some: what each shows.
     places: Floats = np.empty((0, 0))
     lengths: Ints = np.empty(0, dtype=np.int64)
 
@@ -36,7 +36,7 @@ def learn(places: Mapping[Run, Floats], start: Callable[[Run], Start]) -> ColdSt
     typical, is_known = _typical([start(run) for run in runs])
     # A shorter run that looks settled may only be on a plateau before the flow changes.
     runs = [run for run in runs if run.count >= typical > 0]
-    lengths = np.array([_lent(start(run), typical) for run in runs], dtype=np.int64)
+    lengths = np.array([_shown_nearby(start(run), typical) for run in runs], dtype=np.int64)
     if np.count_nonzero(lengths < typical) == 0:
         return ColdStarts(typical, is_known)
     return ColdStarts(typical, is_known, np.array([places[run] for run in runs]), lengths)
@@ -47,23 +47,23 @@ def _typical(starts: list[Start]) -> tuple[int, bool]:
     lengths: list[int] = []
     for start in starts:
         # A run that is shorter than the longest one's transient may be all transient unawares.
-        if len(lengths) == WITNESSES or start.length < max(lengths[:1], default=0):
+        if len(lengths) == LONGEST_RUNS or start.length < max(lengths[:1], default=0):
             break
-        if start.witnessed is not None:
-            lengths.append(start.witnessed)
+        if start.evident is not None:
+            lengths.append(start.evident)
     typical = sorted(lengths)[(len(lengths) - 1) // 2] if lengths else 0
     # It may be far longer in one part of the box. One run can show that by chance, but not two.
     shown = sorted(
-        each.length // 2 if each.is_late else each.witnessed or 0
-        for each in starts[: 2 * WITNESSES]
+        each.length // 2 if each.is_late else each.evident or 0
+        for each in starts[: 2 * LONGEST_RUNS]
     )
     if len(shown) > 1 and shown[-2] > _SCATTER * typical and (starts[0].drifting or starts[0].cut):
         typical = round(shown[-2] / MARGIN)  # The second largest of many needs no margin.
     return round(coarsely(typical)), bool(lengths)
 
 
-def _lent(start: Start, typical: int) -> int:
+def _shown_nearby(start: Start, typical: int) -> int:
     """A run that shows no transient at all may merely be too noisy to."""
-    if not (start.cut and start.witnessed) or start.witnessed * _SCATTER**2 > typical:
+    if not (start.cut and start.evident) or start.evident * _SCATTER**2 > typical:
         return typical
-    return round(coarsely(_SCATTER * start.witnessed))
+    return round(coarsely(_SCATTER * start.evident))

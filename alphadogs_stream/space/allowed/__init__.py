@@ -1,0 +1,1 @@
+"""The part of the box that the user allows."""
