@@ -1,6 +1,7 @@
 """The project as a whole: its public names, its layers and its docs."""
 
 import ast
+import dataclasses
 import inspect
 import re
 import shutil
@@ -12,6 +13,8 @@ import alphadogs_stream
 import simulators
 from alphadogs_stream import plots
 from alphadogs_stream.config.study_file.file import read_cluster, read_study
+from alphadogs_stream.tuning import Tuning
+from benchmarks.tuning_table import table
 from tests.helpers import PAGES, ROOT, blocks
 
 # What each part may import, beside `util`, `result` and `tuning`. It names only parts after it.
@@ -87,6 +90,14 @@ def test_the_engine_knows_no_strategy_and_builds_no_pull():
     for path in (PACKAGE / "engine").rglob("*.py"):
         assert all(rest[1] == "base" for _, *rest in imports(path) if rest[:1] == ["strategies"])
         assert not re.search(r"\bPull[.(]", path.read_text()), path
+
+
+def test_the_table_of_tuned_numbers_is_up_to_date_and_each_is_used():
+    """`python -m benchmarks.tuning_table` prints it."""
+    assert table() in (ROOT / "docs/tuning.md").read_text()
+    source = "".join(path.read_text() for path in PACKAGE.rglob("*.py"))
+    for each in dataclasses.fields(Tuning):
+        assert re.search(rf"[Tt]uning(\(\))?\.{each.name}\b", source), each.name
 
 
 def test_no_folder_is_a_heap_and_the_tests_mirror_the_package():
