@@ -29,6 +29,7 @@ class Tuning:
     # Lengths and costs
     pulls: int = _tuned(64, "A budget is spent in about so many pulls.", _DESIGN)
     growth: float = _tuned(0.03, "With no budget, a pull is this share of all so far.", _DESIGN)
+    least_pull: int = _tuned(16, "Early pulls have so many decorrelation lengths.", _DESIGN)
     initial_length: float = _tuned(0.4, "A new stream gets this share of a pull.", _DESIGN)
     contrast: float = _tuned(
         4.0, "A stream of the initial design resolves a typical gap by so many errors.", _DESIGN
@@ -83,6 +84,8 @@ class Tuning:
     revisit_after: int = _tuned(8, "The first is after the cost of so many starts.", _LEVELS)
     final_share: float = _tuned(0.1, "The final average's share.", "`sigma` against the regret")
     final_piece: float = _tuned(0.4, "Of that, what is pulled at once.", _DESIGN)
+    tie: float = _tuned(0.3, "Places within this share of the regret are as good.", _DESIGN)
+    tie_at_a_constraint: float = _tuned(0.1, "The same, at a constraint.", _CONSTRAINED)
 
     # Other basins
     exploration_z: float = _tuned(6.0, "The z-score up to which a basin is tried.", _HARTMANN)

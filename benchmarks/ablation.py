@@ -32,6 +32,8 @@ RULES = {
     "three quarters of the initial design": {"design_size": 1},
     "shorter streams in the initial design": {"contrast": 1e100},
     "the handicap of new streams": {"new_stream_handicap": 1.0},
+    "the preference for long streams": {"tie": 0.0},
+    "longer early pulls": {"least_pull": 0},
     "the charge for a start's bias": {"start_charge": 0.0},
     "outlasting the best's transient": equilibrate.Outlast,
     "shorter new streams": {"initial_length": 1.0},

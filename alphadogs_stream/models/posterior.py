@@ -198,9 +198,8 @@ class Posterior:
         """The mean of the objective, and the penalty for being too likely to break a constraint."""
         return np.asarray(self.objective(places) + self.excess(places).clip(0))
 
-    def best_of(self, places: Floats, *, with_excess: bool) -> int:
-        """The place with the lowest `objective`, or the lowest `expected`."""
-        handicaps = self.excess(places).clip(0) if with_excess else np.zeros(len(places))
+    def best_of(self, places: Floats, handicaps: Floats) -> int:
+        """The place with the lowest sum of `objective` and its handicap."""
         first = self.scaled.objective(self.means(places), places) + handicaps
         shortlist = np.argsort(first, kind="stable")[:_SHORTLIST]
         if self._responses.function is None:

@@ -41,7 +41,9 @@ class Lengths:
         budget, tuning = self._budget, self._tuning
         wanted = tuning.growth * budget.spent / self._haste
         if budget.is_finite:  # It may be far more than another stop rule lets us spend.
-            wanted = min(budget.total / tuning.pulls / self._haste, 2 * wanted)
+            is_aimed = self._context.goal.is_aimed
+            least = 0 if is_aimed else tuning.least_pull * self._scales.decorrelation
+            wanted = min(budget.total / tuning.pulls / self._haste, max(least, 2 * wanted))
         return min(wanted, self._time_left + wanted / 3)
 
     @property

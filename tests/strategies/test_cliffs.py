@@ -52,10 +52,10 @@ def test_a_steep_valley_is_descended_and_the_papers_method_has_its_share(feature
 
 def test_a_resume_in_the_local_search_changes_nothing_with_several_of_them(tmp_path):
     options = FEATURES["an idle constraint"] | FEATURES["allowed"] | FEATURES["an Integer"]
-    whole = run(0, max_samples=500, checkpoint=tmp_path / "whole", **options)
+    whole = run(0, checkpoint=tmp_path / "whole", **options)
     assert "local search" in whole._detail.stages
 
     lines = (tmp_path / "whole/alphadogs.journal").read_bytes().splitlines(keepends=True)
     (tmp_path / "cut").mkdir()
     (tmp_path / "cut/alphadogs.journal").write_bytes(b"".join(lines[: len(lines) * 3 // 4]))
-    assert bits(run(0, max_samples=500, checkpoint=tmp_path / "cut", **options)) == bits(whole)
+    assert bits(run(0, checkpoint=tmp_path / "cut", **options)) == bits(whole)

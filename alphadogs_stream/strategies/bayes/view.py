@@ -88,7 +88,9 @@ class View:
             return int(rows[0])
         if (costs := self.samples_to_show(seen.points[rows], seen.kept[rows])).min() < math.inf:
             return int(rows[costs.argmin()])
-        return int(rows[self.posterior.best_of(seen.points[rows], with_excess=False)])
+        # Of places that are nearly as good, the longer stream has the better error bar.
+        handicaps = -self._tie / 2 * self.fitted.regret * np.log2(seen.kept[rows])
+        return int(rows[self.posterior.best_of(seen.points[rows], handicaps)])
 
     def _nearest_miss(self, rows: Ints) -> int:
         seen, outcomes = self.context.seen, self._all.outcomes
@@ -98,6 +100,10 @@ class View:
         objective = np.where(seen.measured[rows], modelled, outcomes.objective.value[rows])
         losses = misses @ outcomes.responses.penalties + self.tuning.miss_weight * objective
         return int(rows[losses.argmin()])
+
+    @property
+    def _tie(self) -> float:
+        return self.tuning.tie_at_a_constraint if self.is_at_a_constraint else self.tuning.tie
 
     def lead(self, place: Floats) -> float:
         """How much better than the incumbent a place is expected to be."""
@@ -203,13 +209,15 @@ class View:
         return acquisition
 
     def visit(self, samples: int) -> Pull | None:
-        """A stream at the minimizer of the posterior mean, or more of the incumbent if no worse."""
+        """A stream at the minimizer of the posterior mean, or more of the incumbent if as good."""
         self._remember(place := self._minimizer(_THOROUGH))
         if not self._is_feasible and (pull := self.anchor(place, place[None])):
             return pull
-        if (best := self.incumbent) is not None and self.lead(place) <= 0:
-            return self.more(best, samples)
-        return self.pull_at(place, samples)
+        if (best := self.incumbent) is None:
+            return self.pull_at(place, samples)
+        # A posterior that is sure of its minimizer has no regret, and the error bar decides.
+        tie = self._tie * (self.fitted.regret or self._all.outcomes.sigma[best])
+        return self.pull_at(place, samples) if self.lead(place) > tie else self.more(best, samples)
 
     def pull_at(self, place: Floats, samples: int) -> Pull | None:
         point = self._in_the_box(place)
@@ -241,7 +249,7 @@ class View:
         others = np.vstack([others, space.confine(space.from_box(np.array([remembered])))])
         own = seen.points[seen.measured & seen.may_answer]
         places = np.vstack([own, others[posterior.is_clear(others) | (not len(own))]])
-        start = places[posterior.best_of(places, with_excess=True)]
+        start = places[posterior.best_of(places, posterior.excess(places).clip(0))]
         return descend(posterior, start, evaluations, past_kinks=self.lengths.are_starts_dear)
 
     def _remember(self, place: Floats) -> None:
