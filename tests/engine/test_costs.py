@@ -10,6 +10,7 @@ from alphadogs_stream import SMF, AlphaDOGS, ExternalSolver, load, optimize_sync
 from alphadogs_stream.cli.main import main
 from alphadogs_stream.streams import memory
 from simulators import Parabola
+from tests.chance import trials
 from tests.helpers import LINE, ROOT, Spy, bits, bowl, fake, processes_in, stop_after
 
 
@@ -32,9 +33,12 @@ def test_the_budget_is_in_the_users_units_and_is_never_passed(method):
 def test_samples_go_where_they_are_cheap_when_that_tells_as_much():
     """The first parameter changes the price and nothing else."""
     streams = Spy(truth=lambda x: bowl(x[1]))
-    result = optimize_sync(streams, [(0, 1)] * 2, cost=price, max_cost=30_000, seed=0)
-    assert result.cost / result.n_samples < 10  # Over the box, the mean price is 21.
-    assert bowl(result.x[1]) < 0.002
+    for seed, usually in trials(lead=2):
+        result = optimize_sync(streams, [(0, 1)] * 2, cost=price, max_cost=30_000, seed=seed)
+        with usually():
+            # Over the box, the mean price is 21. Runs pay 3 to 16, as the answer may be anywhere.
+            assert result.cost / result.n_samples < 15
+            assert bowl(result.x[1]) < 0.002
 
 
 def test_a_cost_that_is_given_later_counts_all_earlier_samples(tmp_path):

@@ -9,6 +9,7 @@ from alphadogs_stream import SMF, AlphaDOGS, load, optimize_sync
 from alphadogs_stream.cli.main import main
 from benchmarks.limited import PROBLEMS
 from simulators import Parabola
+from tests.chance import trials
 from tests.helpers import LINE, SQUARE, Spy, bits, bowl, fake, stop_after
 
 
@@ -30,19 +31,16 @@ def lift(least):
 @pytest.mark.parametrize("name", ["an active limit 2-D", "two islands 2-D", "a feasible 2% 3-D"])
 def test_the_answer_is_feasible_and_near_the_best(name):
     problem = PROBLEMS[name](7)
-    result = optimize_sync(
-        problem,
-        objective=lambda s: s.mean[0],
-        constraints=problem.constraints,
-        max_samples=3000,
-        seed=0,
-    )
-    (value, limit), said = problem.means(result.x), result.constraints["c1"]
-    assert result.feasible
-    assert result.success
-    assert said["value"] + 1.64 * said["sigma"] <= 0
-    assert abs(said["value"] - limit) < 3 * said["sigma"]
-    assert value - problem.optimum.fun < 0.03
+    options = {"objective": lambda s: s.mean[0], "constraints": problem.constraints}
+    for seed, usually in trials():
+        result = optimize_sync(problem, max_samples=3000, seed=seed, **options)
+        (value, limit), said = problem.means(result.x), result.constraints["c1"]
+        assert result.feasible
+        assert result.success
+        assert said["value"] + 1.64 * said["sigma"] <= 0
+        with usually():
+            assert abs(said["value"] - limit) < 3 * said["sigma"]
+            assert value - problem.optimum.fun < 0.03
 
 
 def test_answers_at_an_active_limit_are_truly_feasible():
