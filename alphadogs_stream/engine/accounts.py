@@ -20,6 +20,7 @@ _UNTIMED = 10**6
 _WELL_TIMED = 256
 # Halving the spacing of a 2-D mesh, and the time step with it, costs this much more.
 _FINER = 8.0
+_PROCESS_CHARGE = Tuning().process_charge
 
 
 class Accounts:
@@ -84,7 +85,7 @@ class Accounts:
         promised = float(sum(self.site_prices[index] * count for index, count in owed.items()))
         promised /= typical
         # A process holds memory, a folder and perhaps a licence, so their number must grow slowly.
-        overhead = self._processes * Tuning().process_charge * spent / max(region.dimension, 1)
+        overhead = self._processes * _PROCESS_CHARGE * spent / max(region.dimension, 1)
         prices = None if self._cost is None else lambda places: self.prices(places) / typical
         costs = Costs(transients, prices, self.setup / typical, overhead, region.levels)
         return Budget(

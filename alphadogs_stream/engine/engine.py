@@ -23,12 +23,13 @@ from alphadogs_stream.problem.constraints import are_met
 from alphadogs_stream.result import Ending, Result
 from alphadogs_stream.strategies.base import Plan, Proposal
 from alphadogs_stream.streams.owner import Delivery, Order
+from alphadogs_stream.tuning import Tuning
 from alphadogs_stream.util.text import Notice
 
 # The answer is noted, for plots, each time that the samples have grown by this factor.
 _NOTED = 1.07
 # With so many workers, one delivery changes too little to be worth a look of its own.
-_CROWD = 16
+_CROWD = Tuning().crowd
 
 _Step = Ending | Literal["pull", "refined"] | None
 
